@@ -1,0 +1,18 @@
+"""The sizes past which dsrnet refuses to start. docs/inputs.md lists them for users."""
+
+NODES = 10_000
+OBJECTS = 50_000_000
+LINE_LENGTH = 1_000_000  # characters
+UNPACKED_BYTES = 100 * 2**30  # of a file that is streamed
+WHOLE_FILE_BYTES = 2**30  # of a file that is parsed in one piece
+SOLVER_VARIABLES = 2_000_000  # in a linear or integer program
+FLOW_ARCS = 50_000_000  # in the uniform group's optimum
+DELIVERIES = 1_000_000_000  # of user requests, or of heartbeats
+MAGNITUDE = 1e30  # of a rate, cost or time, so that no product of them overflows
+
+
+def machine_memory() -> int:
+    """Return the bytes of memory that this machine has."""
+    import psutil
+
+    return int(psutil.virtual_memory().total)
