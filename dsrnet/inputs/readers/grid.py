@@ -1,0 +1,195 @@
+"""A block of numbers, with or without titles, a header, and a column of labels.
+
+Whether a first row or column of numbers is labels depends on what the grid is for, so that is
+left to the caller. Any unreadable cell refuses the file: a grid with a hole has no meaning.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsrnet import limits
+from dsrnet.errors import InputError
+from dsrnet.inputs.readers.lines import Lines
+from dsrnet.inputs.readers.numerals import Numerals, is_number
+from dsrnet.inputs.readers.pairs import check_node_count
+from dsrnet.inputs.readers.table import (
+    SPACES,
+    note_titles,
+    plain,
+    preview,
+    separators,
+    split,
+    trimmed,
+)
+from dsrnet.inputs.readers.tally import Tally, counted, insisting, quoted
+
+TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
+_CORNERS = frozenset(
+    {"node", "nodes", "nodeid", "nodeobject", "id", "name", "cache", "client", "host", "site"}
+    | {"from", "fromto", "source", "src"}
+)
+
+
+@dataclass(frozen=True)
+class Grid:
+    header: list[str] | None
+    """The row of headings, if its words show it to be one."""
+    top: list[str]
+    """The first row under the header, as written."""
+    side: list[str]
+    """The first cell of each row, as written."""
+    rest: NDArray[np.float64]
+    """The other cells, with NaN for an empty one."""
+    line_numbers: list[int]
+    numerals: Numerals
+    blanks: Collection[str]
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether the first column is evidently not data."""
+        if self.header and (_is_corner(self.header[0]) or len(self.header) == self.rest.shape[1]):
+            return True
+        # One word among numbers is more likely a slip than a name.
+        return 2 * sum(_is_word(cell, self.blanks) for cell in self.side) > len(self.side)
+
+    def with_top_as_header(self) -> "Grid":
+        return replace(
+            self,
+            header=trimmed(self.top),
+            side=self.side[1:],
+            rest=self.rest[1:],
+            line_numbers=self.line_numbers[1:],
+        )
+
+    def parts(self, *, labelled: bool, tally: Tally) -> "Parts":
+        """Take the grid apart, once it is known whether the first column is labels."""
+        values = self.rest
+        if not labelled:
+            cells = zip(self.side, self.line_numbers, strict=True)
+            first = [_values([cell], line, self.numerals, self.blanks) for cell, line in cells]
+            values = np.column_stack([first, values])
+        self.numerals.settle(tally)
+        tally.used = len(values)
+        if not values.size:
+            raise InputError("it holds no numbers; separate cells by commas, semicolons or tabs")
+        columns = None if self.header is None else self.header[-values.shape[1] :]
+        if columns and plain(columns[-1]) in TOTALS:
+            tally.note(f"Left out the column {quoted(columns[-1])}.")
+            columns, values = columns[:-1], values[:, :-1]
+        rows = self.side if labelled else None
+        _check_names(rows or [], "row")
+        _check_names(columns or [], "column")
+        return Parts(values, rows, columns)
+
+
+@dataclass(frozen=True)
+class Parts:
+    values: NDArray[np.float64]
+    row_names: list[str] | None
+    column_names: list[str] | None
+
+
+def read_grid(lines: Lines, tally: Tally, *, blanks: Collection[str] = ("",)) -> Grid:
+    """Read a grid in which `blanks`, in lower case, stand for an empty cell."""
+    separator = separators(lines)[0]
+    head = preview(lines, separator)
+    header, start = _find_header(head, separator, blanks)
+    note_titles(lines.head[: start - bool(header)], tally)
+    numerals = Numerals(separator)
+    side, rows, line_numbers = [], [], []
+    for number, text in lines.starting_at(start):
+        with insisting(number):
+            first, *others = split(text, separator) or [""]
+        if plain(first) in TOTALS:
+            tally.filtered += 1
+            tally.note(f"Left out the row {quoted(first)}.")
+            continue
+        side.append(first)
+        rows.append(_values(others, number, numerals, blanks))
+        line_numbers.append(number)
+        check_node_count(len(rows) - 1)  # the first may yet prove to be a header
+    if not rows:
+        raise InputError("it holds no rows of numbers; check that the export is complete")
+    rest = _rectangle(rows, line_numbers, header, head[start])
+    return Grid(header, head[start], side, rest, line_numbers, numerals, blanks)
+
+
+def _find_header(
+    head: list[list[str]], separator: str, blanks: Collection[str]
+) -> tuple[list[str] | None, int]:
+    """Return the header, if there is one, and the position of the first row of data."""
+    width = len(head[-1])
+    start = 0
+    while start < len(head) and _is_prose(head[start], width, blanks):
+        start += 1
+    if start < len(head) and (first := trimmed(head[start])):
+        # Headings may be numbers, if the corner or other headings give them away.
+        has_words = any(_is_word(cell, blanks) for cell in first[1:])
+        if plain(first[0]) in _CORNERS or (not first[0] and has_words):
+            return first, start + 1
+    above = trimmed(head[start - 1]) if start else []
+    fits = len(above) in (width - 1, width)
+    if len(above) > 1 and (fits or separator != SPACES):
+        return above, start
+    return None, start
+
+
+def _is_prose(cells: list[str], width: int, blanks: Collection[str]) -> bool:
+    """Tell whether a line is a title or a header rather than data."""
+    if not cells or not any(_is_word(cell, blanks) for cell in cells):
+        return False
+    if abs(len(cells) - width) > 1 and _is_word(cells[0], blanks):
+        return any(_is_word(cell, blanks) for cell in cells[1:]) or len(cells) == 1
+    return not any(map(is_number, cells))
+
+
+def _is_word(cell: str, blanks: Collection[str]) -> bool:
+    return cell.lower() not in blanks and not is_number(cell)
+
+
+def _is_corner(cell: str) -> bool:
+    return not cell or plain(cell) in _CORNERS
+
+
+def _values(
+    cells: Sequence[str], line: int, numerals: Numerals, blanks: Collection[str]
+) -> NDArray[np.float64]:
+    with insisting(line):
+        return np.array(
+            [math.nan if c.lower() in blanks else numerals.read_amount(c, line) for c in cells]
+        )
+
+
+def _rectangle(
+    rows: list[NDArray[np.float64]], numbers: list[int], header: list[str] | None, top: list[str]
+) -> NDArray[np.float64]:
+    """Stack the rows, without the empty columns that trailing separators make."""
+    filled = max(int(np.flatnonzero(~np.isnan(row)).max(initial=-1)) + 1 for row in rows)
+    width = max(filled, len(header or trimmed(top)) - 1)
+    if header and width > len(header):
+        raise InputError(
+            f"the header has {counted(len(header), 'cell')}, but rows have up to {width + 1}; "
+            "give each column a heading, or start a title with #"
+        )
+    for row, number in zip(rows, numbers, strict=True):
+        if len(row) < width:
+            raise InputError(
+                f"line {number}: {counted(len(row) + 1, 'cell')} where other lines have "
+                f"{width + 1}; give every line the same number of cells"
+            )
+    if 3 * 8 * len(rows) * width > limits.machine_memory():
+        raise InputError("it needs more memory than this machine has; use fewer rows or columns")
+    return np.array([row[:width] for row in rows])
+
+
+def _check_names(names: list[str], kind: str) -> None:
+    if "" in names:
+        raise InputError(f"{kind} {names.index('') + 1} has no name; give it one")
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            raise InputError(f"{count} {kind}s are named {quoted(name)}; give each its own name")

@@ -1,0 +1,118 @@
+"""One line of a request log to one request, in each format."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from dsrnet.inputs.readers.lines import Line, Lines
+from dsrnet.inputs.readers.numerals import integer
+from dsrnet.inputs.readers.table import SPACES, Table
+from dsrnet.inputs.readers.tally import UnreadableError, quoted
+from dsrnet.inputs.readers.times import unit_in_heading
+
+_COMMON = re.compile(
+    r"""\s* (?: \S+[ ] (?= \S+[ ]-[ ]\S+[ ]\[ ) )?  # a virtual host may come first
+    (?P<client> \S+ ) [ ]\S+ [ ]\S+ (?: [ ]\S+ )??  # identity, and a user of one or two words
+    [ ]\[ (?P<time> [^\]]+ ) \]
+    [ ]" (?P<request> .*? ) "
+    [ ] (?P<status> \d{3} ) (?: \s | $ )""",
+    re.VERBOSE,
+)
+_SQUID = re.compile(
+    r"""\s* (?P<time> \d+\.\d+ ) \s+ -?\d+          # elapsed milliseconds
+    \s+ (?P<client> \S+ )
+    \s+ \w+ / (?P<status> \d{3} ) \s+ -?\d+         # bytes
+    \s+ (?P<method> \S+ )
+    \s+ (?P<target> \S+ (?: [ ]\S+ )*? )
+    \s+ \S+ \s+ [A-Z_]+ /                           # user, and where the reply came from""",
+    re.VERBOSE,
+)
+_REQUEST_LINE = re.compile(r"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT) +(/|\w+:)")
+_METHOD = re.compile(r"[A-Za-z_-]+")
+
+
+class Request(NamedTuple):
+    source: str
+    """The node or the client; empty if the log has neither."""
+    time: str
+    """Empty if the log has no times."""
+    method: str
+    target: str
+    status: int
+
+
+@dataclass(frozen=True)
+class Log:
+    """A request log whose format is known."""
+
+    format: str
+    lines: Iterator[Line]
+    parse: Callable[[str], Request]
+    source: Literal["node", "client"] | None = "client"
+    separator: str = SPACES
+    time_unit: str | None = None
+    """The unit of numeric times, if the file says it."""
+
+
+def server_log(lines: Lines) -> Log | None:
+    """Recognise the log of a web server or of Squid."""
+    common = sum(bool(_COMMON.match(text)) for _, text in lines.head)
+    squid = sum(bool(_SQUID.match(text)) for _, text in lines.head)
+    if squid > common:
+        return Log("Squid log", lines.starting_at(0), _parse_squid, time_unit="s")
+    if common:
+        return Log("Common or combined log", lines.starting_at(0), _parse_common)
+    return None
+
+
+def table_log(table: Table) -> Log:
+    """Treat each row of a table as one request."""
+
+    def parse(text: str) -> Request:
+        record = table.record(text)
+        method, target = record.get("method", "GET"), record["object"]
+        if _REQUEST_LINE.match(target):
+            method, target = _split_request(target)
+        if not _METHOD.fullmatch(method):
+            raise UnreadableError(f"{quoted(method)} is not a method; check demand.columns.method")
+        status = integer(record.get("status", "200"))
+        if status is None or not 0 <= status <= 999:
+            raise UnreadableError(
+                f"{quoted(record['status'])} is not an HTTP status; check demand.columns.status"
+            )
+        time = f"{record['date']} {record['time']}" if "date" in record else record.get("time", "")
+        return Request(record.get("node") or record.get("client", ""), time, method, target, status)
+
+    roles = table.columns
+    return Log(
+        "request table",
+        table.rows(),
+        parse,
+        source="node" if "node" in roles else "client" if "client" in roles else None,
+        separator=table.separator,
+        time_unit=unit_in_heading(table.heading("time")),
+    )
+
+
+def _parse_common(text: str) -> Request:
+    match = _COMMON.match(text)
+    if not match:
+        raise UnreadableError("not in Common or combined format")
+    client, time, request, status = match.groups()
+    return Request(client, time, *_split_request(request), int(status))
+
+
+def _parse_squid(text: str) -> Request:
+    match = _SQUID.match(text)
+    if not match:
+        raise UnreadableError("not in Squid's native format")
+    time, client, status, method, target = match.groups()
+    return Request(client, time, method, target, int(status))
+
+
+def _split_request(request: str) -> tuple[str, str]:
+    """Return the method and target. The protocol may be absent, and a target may hold spaces."""
+    method, _, rest = request.partition(" ")
+    target, _, protocol = rest.rstrip().rpartition(" ")
+    return method, (target if protocol.startswith("HTTP/") else rest).strip()
