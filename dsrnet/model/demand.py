@@ -1,0 +1,95 @@
+"""One node's request rates."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsrnet.model.arrays import Floats, Objects
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """The objects that a node wants, from most to least popular, and the lowest first in a tie.
+
+    Kept in that order because every decision starts at the top and stops early. Unwanted objects
+    take no room, and nodes with the same distribution share their arrays.
+    """
+
+    size: int
+    """Objects in the catalogue."""
+    weights: Floats
+    """Positive and descending. A rate is a weight times `scale`."""
+    ranking: Objects | None
+    """The object that each weight belongs to; `None` for the catalogue's own order."""
+    scale: float
+    total: float
+    """Requests a second, over all objects."""
+
+    @classmethod
+    def of(cls, size: int, objects: Objects, rates: Floats) -> "Demand":
+        """Build the demand in which `objects[i]` is requested `rates[i]` times a second."""
+        order = np.lexsort((objects, -rates))[: np.count_nonzero(rates > 0)]
+        return cls(size, rates[order], objects[order], 1.0, math.fsum(rates[order].tolist()))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def times(self, factor: float) -> "Demand":
+        """Return the same distribution at `factor` times the rate."""
+        if factor == 0:
+            return Demand(self.size, self.weights[:0], None, 1.0, 0.0)
+        return replace(self, scale=self.scale * factor, total=self.total * factor)
+
+    def top(self, count: int | None = None) -> tuple[Objects, Floats]:
+        """Return the `count` most popular objects, or all the wanted ones, with their rates."""
+        rates = self.weights[:count] * self.scale
+        if self.ranking is None:
+            return np.arange(len(rates)), rates
+        return self.ranking[:count].astype(np.int64), rates
+
+    def by_object(self) -> tuple[Objects, Floats]:
+        """Return the wanted objects in ascending order, with their rates."""
+        objects, rates = self.top()
+        order = np.argsort(objects, kind="stable")
+        return objects[order], rates[order]
+
+    def rates_of(self, objects: Objects) -> Floats:
+        weights = self.weights
+        if self.ranking is not None or len(self) < self.size:
+            weights = np.zeros(self.size)
+            weights[slice(len(self)) if self.ranking is None else self.ranking] = self.weights
+        return weights[objects] * self.scale
+
+    def fingerprint(self) -> bytes:
+        """Return a digest of the distribution, equal for nodes that differ in rate alone."""
+        objects, rates = self.by_object()
+        shares = (rates / (self.total or 1)).astype("<f4")
+        return hashlib.blake2b(
+            objects.astype("<i8").tobytes() + shares.tobytes(), digest_size=8
+        ).digest()
+
+
+def zipf(size: int, skew: float, wanted: int | None = None) -> Demand:
+    """Return one request a second, spread over the first `wanted` objects as 1 / rank^skew."""
+    weights = np.arange(1.0, (size if wanted is None else wanted) + 1) ** -skew
+    weights /= weights.sum()
+    weights = weights[: np.count_nonzero(weights)]
+    return Demand(size, weights, None, 1.0, 1.0 if len(weights) else 0.0)
+
+
+def ranked(demand: Demand, ranking: Objects) -> Demand:
+    """Give the rates of `demand`, from the highest down, to the objects of `ranking`."""
+    ranking = ranking[: len(demand)]
+    if np.any(demand.weights[1:] == demand.weights[:-1]):
+        ranking = ranking[np.lexsort((ranking, -demand.weights))]
+    return replace(demand, ranking=ranking.astype(np.int32, copy=False))
+
+
+def shuffled(demand: Demand, share: float, generator: np.random.Generator) -> Demand:
+    """Pick a `share` of the ranks at random, and permute the objects that hold them."""
+    ranking = np.arange(demand.size, dtype=np.int32)
+    ranks = generator.choice(demand.size, round(share * demand.size), replace=False)
+    ranking[np.sort(ranks)] = ranks
+    return ranked(demand, ranking)

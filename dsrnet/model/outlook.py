@@ -1,0 +1,133 @@
+"""What requests cost one node, given what the others hold. It serves all three cost models.
+
+A request goes to the cheapest source that holds the object and is up, and the origin is always
+up. With three fixed costs this is the formula in Section III of the churn paper; with every
+availability at 1 it is equation 1 of the TSLS paper.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsrnet.model.arrays import NOTHING, Floats, Objects
+from dsrnet.model.player import Placements, Player
+from dsrnet.model.reply import Reply, Valued, best_reply
+
+
+class Outlook:
+    """One node's view of the game, with everyone else's placement fixed."""
+
+    def __init__(
+        self, player: Player, placements: Placements, availability: Mapping[int, float] = {}
+    ) -> None:
+        """`availability` is the chance that each other node serves a request; 1 if left out."""
+        self._player = player
+        size = player.demand.size
+        self._covered = np.zeros(size, bool)
+        sources = list(self._sources(placements, availability))
+        self._objects = np.flatnonzero(self._covered)
+        # Per covered object, with a last entry for all others: the chance that no peer serves
+        # it, the expected cost of those that do, and that cost if none could exceed the local.
+        self._miss = np.ones(len(self._objects) + 1)
+        self._paid, self._capped = np.zeros((2, len(self._miss)))
+        for cost, chance, objects in sources:
+            rows = slice(-1) if len(sources) == 1 else self._objects.searchsorted(objects)
+            served = self._miss[rows] * chance
+            self._paid[rows] += served * cost
+            self._capped[rows] += served * min(cost, player.local)
+            self._miss[rows] *= 1 - chance
+
+    def _sources(
+        self, placements: Placements, availability: Mapping[int, float]
+    ) -> Iterator[tuple[float, float, Objects]]:
+        """Yield (cost, chance, objects), the cheapest first, and mark the objects as covered."""
+        player = self._player
+        alike: dict[tuple[float, float], list[Objects]] = defaultdict(list)
+        for peer, objects in placements.items():
+            if peer != player.id:
+                alike[player.cost_from(peer), availability.get(peer, 1.0)].append(objects)
+        for (cost, chance), holdings in sorted(alike.items()):
+            if cost >= player.origin or chance == 0:
+                continue
+            if chance == 1:  # a second copy at a node that is always up adds nothing
+                held = np.zeros_like(self._covered)
+                held[np.concatenate(holdings)] = True
+                holdings = [np.flatnonzero(held)]
+            for objects in holdings:
+                self._covered[objects] = True
+                yield cost, chance, objects
+
+    def _request_costs(self, objects: Objects) -> tuple[Floats, Floats]:
+        """Return a request's expected cost without a local copy, and with one that is up."""
+        player = self._player
+        row_of = np.zeros(player.demand.size, np.int32)
+        row_of[self._objects] = np.arange(1, len(self._objects) + 1)
+        rows = row_of[objects] - 1
+        return (
+            (self._paid + self._miss * player.origin)[rows],
+            (self._capped + self._miss * min(player.local, player.origin))[rows],
+        )
+
+    def gain_and_cost(self, held: Objects) -> tuple[float, float]:
+        """Return the expected gain and cost a second, storage included, of holding `held`."""
+        player, up = self._player, self._player.availability
+        objects = np.concatenate([held, self._objects[self._not_in(held, self._objects)]])
+        rates = player.demand.rates_of(objects)
+        costs, with_copy = self._request_costs(objects)
+        own = slice(len(held))
+        costs[own] = up * with_copy[own] + (1 - up) * costs[own]
+        storage = player.storage_of(held).sum()
+        # Summed apart, not taken from one another: a huge origin cost would drown the digits.
+        all_in_group = np.count_nonzero(rates) == len(player.demand)
+        elsewhere = 0.0 if all_in_group else max(player.demand.total - rates.sum(), 0.0)
+        return (
+            float((rates * (player.origin - costs)).sum() - storage),
+            float((rates * costs).sum() + elsewhere * player.origin + storage),
+        )
+
+    def best_reply(self, held: Objects, swaps: int | None = None) -> Reply:
+        """Return the best placement within `swaps` changes of `held`."""
+        player = self._player
+        # Past this depth there are enough better objects that nobody holds to fill every slot.
+        depth = len(self._objects) + len(held) + player.slots
+        popular, rates = player.demand.top(None if np.ndim(player.storage) else depth)
+        outside = self._not_in(held, popular)
+        objects = np.concatenate([held, popular[outside]])
+        rates = np.concatenate([player.demand.rates_of(held), rates[outside]])
+        without_copy, with_copy = self._request_costs(objects)
+        excess_gain = rates * player.availability * np.maximum(without_copy - with_copy, 0)
+        worth = excess_gain - player.storage_of(objects)
+        return best_reply(
+            Valued(held, worth[: len(held)]),
+            Valued(objects[len(held) :], worth[len(held) :]),
+            player.slots,
+            swaps,
+        )
+
+    def _not_in(self, held: Objects, objects: Objects) -> NDArray[np.bool]:
+        is_held = np.zeros_like(self._covered)
+        is_held[held] = True
+        return ~is_held[objects]
+
+
+def greedy_placement(player: Player) -> Objects:
+    """Return the best placement in isolation. Where storage is free, it fills every slot."""
+    if player.pays_for_storage:
+        return Outlook(player, {}).best_reply(NOTHING).placement
+    wanted, _ = player.demand.top(player.slots)
+    if len(wanted) < player.slots:
+        unwanted = np.setdiff1d(np.arange(player.slots), wanted)
+        wanted = np.concatenate([wanted, unwanted[: player.slots - len(wanted)]])
+    return np.sort(wanted)
+
+
+def isolated_gain(player: Player) -> float:
+    """Return the gain of the greedy placement with no group at all."""
+    return Outlook(player, {}).gain_and_cost(greedy_placement(player))[0]
+
+
+def is_mistreated(gain: float, alone: float) -> bool:
+    """Whether `gain` is below the isolated gain `alone` by more than rounding."""
+    return gain < alone - 1e-11 * abs(alone)

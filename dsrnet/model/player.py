@@ -1,0 +1,77 @@
+"""What a node knows of itself before any message arrives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from dsrnet.model.arrays import Floats, Objects
+from dsrnet.model.demand import Demand
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    """One node's demand, room and costs, in any of the three cost models."""
+
+    id: int
+    demand: Demand
+    capacity: int
+    local: float
+    remote: float
+    origin: float
+    availability: float = 1.0
+    neighbours: frozenset[int] | None = None
+    """The nodes that may serve this one; `None` for all."""
+    distances: Floats | None = None
+    """The cost of fetching from each node, by id less one. It replaces `remote`."""
+    storage: float | Floats = 0.0
+    """The cost of holding any object, or each object."""
+
+    @property
+    def slots(self) -> int:
+        """The capacity that can be used: no object is held twice."""
+        return min(self.capacity, self.demand.size)
+
+    @property
+    def pays_for_storage(self) -> bool:
+        return bool(np.any(self.storage))
+
+    def cost_from(self, server: int) -> float:
+        """Return the cost of one request served by `server`; infinite if it may not serve."""
+        if server == self.id:
+            return self.local
+        if self.neighbours is not None and server not in self.neighbours:
+            return np.inf
+        return self.remote if self.distances is None else float(self.distances[server - 1])
+
+    def storage_of(self, objects: Objects) -> Floats:
+        if isinstance(self.storage, np.ndarray):
+            return self.storage[objects]
+        return np.full(len(objects), self.storage)
+
+
+Group: TypeAlias = Mapping[int, Player]
+"""Players by id, in ascending order."""
+
+Placements: TypeAlias = Mapping[int, Objects]
+"""What each node holds, by id."""
+
+
+def is_uniform(group: Group) -> bool:
+    """Whether everyone serves everyone at one remote cost, and storage is free."""
+    return all(
+        player.neighbours is None and player.distances is None and not player.pays_for_storage
+        for player in group.values()
+    )
+
+
+def program_size(group: Group) -> int:
+    """Return a bound on the entries of the group's integer program, without building it."""
+    servers = {node for node, player in group.items() if player.slots}
+    return sum(
+        player.demand.size * (node in servers)
+        + len(player.demand)
+        * (2 + len(servers if player.neighbours is None else servers & player.neighbours))
+        for node, player in group.items()
+    )

@@ -1,0 +1,169 @@
+"""An asyncio event loop whose clock jumps to the next event.
+
+Three rules make runs repeat exactly:
+
+1. Events of one instant happen in the order in which they were scheduled.
+2. All of an instant's timers fire before the tasks that they wake go on.
+3. Nothing else can wake a task: there are no sockets, threads or signals. So when no task is
+   ready and no timer is left, the run is deadlocked, and the loop says so instead of waiting.
+"""
+
+import asyncio
+import contextvars
+from collections import deque
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from heapq import heappop, heappush
+from itertools import count
+from typing import Any, TypeVar
+
+from dsrnet.errors import SimulationError
+
+T = TypeVar("T")
+
+_EVENTS_PER_TICK = 2000
+
+
+class _Call:
+    """What asyncio needs of a handle, at a third of the cost."""
+
+    __slots__ = ("args", "callback", "context", "time")
+
+    def __init__(
+        self,
+        callback: Callable[..., object],
+        args: tuple[Any, ...],
+        context: contextvars.Context | None,
+        time: float,
+    ) -> None:
+        self.callback: Callable[..., object] | None = callback
+        self.args = args
+        self.context = context
+        self.time = time
+
+    def cancel(self) -> None:
+        self.callback = None
+
+    def cancelled(self) -> bool:
+        return self.callback is None
+
+    def when(self) -> float:
+        return self.time
+
+    def run(self) -> None:
+        if self.callback is None:
+            return
+        if self.context is None:
+            self.callback(*self.args)
+        else:
+            self.context.run(self.callback, *self.args)
+
+
+class VirtualLoop(asyncio.AbstractEventLoop):
+    """Runs ordinary tasks, queues, sleeps and timeouts. A callback's exception ends the run."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.on_tick: Callable[[], object] = lambda: None
+        """Called every few thousand events, to report progress."""
+        self.describe_stall: Callable[[], str] = lambda: "deadlock: every task waits"
+        """Says who waits for what."""
+        self._ready: deque[_Call] = deque()
+        self._timers: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
+        self._sequence = count()
+        self._failure: BaseException | None = None
+
+    def schedule(self, when: float, callback: Callable[..., object], *args: Any) -> None:
+        """Call back at `when`. Cheaper than `call_at`, since it cannot be cancelled."""
+        heappush(self._timers, (when, next(self._sequence), callback, args))
+
+    def run(self, main: Coroutine[Any, Any, T]) -> T:
+        """Run `main` to its end. Works inside another running loop too, as in Jupyter."""
+        if asyncio._get_running_loop() is None:
+            return self._run(main)
+        with ThreadPoolExecutor(1) as thread:  # asyncio allows each thread one loop
+            try:
+                return thread.submit(self._run, main).result()
+            except KeyboardInterrupt as interrupt:
+                self._failure = interrupt
+                raise
+
+    def _run(self, main: Coroutine[Any, Any, T]) -> T:
+        asyncio._set_running_loop(self)
+        try:
+            task: asyncio.Task[T] = self.create_task(main)
+            self._spin(task)
+            return task.result()
+        finally:
+            self._cancel_tasks()
+            asyncio._set_running_loop(None)
+
+    def _spin(self, main: asyncio.Task[Any]) -> None:
+        ready, timers = self._ready, self._timers
+        while True:
+            for _ in range(_EVENTS_PER_TICK):
+                while ready:
+                    ready.popleft().run()
+                if self._failure is not None:
+                    raise self._failure
+                if main.done():
+                    return
+                if not timers:
+                    raise SimulationError(self.describe_stall())
+                self.now = now = timers[0][0]
+                while timers and timers[0][0] == now:
+                    _, _, callback, args = heappop(timers)
+                    callback(*args)
+            self.on_tick()
+
+    def _cancel_tasks(self) -> None:
+        for task in asyncio.all_tasks(self):
+            task.cancel()
+        while self._ready:
+            self._ready.popleft().run()
+        self._timers.clear()
+
+    def watch(self, task: asyncio.Task[Any]) -> asyncio.Task[Any]:
+        """End the run with `task`'s exception, should it raise one."""
+        task.add_done_callback(self._check)
+        return task
+
+    def _check(self, task: asyncio.Task[Any]) -> None:
+        if not task.cancelled():
+            self._failure = self._failure or task.exception()
+
+    # The rest is the part of asyncio's interface that tasks, futures and timeouts use.
+
+    def time(self) -> float:
+        return self.now
+
+    def call_soon(self, callback: Any, *args: Any, context: Any = None) -> Any:  # type: ignore[override]
+        call = _Call(callback, args, context, self.now)
+        self._ready.append(call)
+        return call
+
+    def call_at(self, when: float, callback: Any, *args: Any, context: Any = None) -> Any:  # type: ignore[override]
+        call = _Call(callback, args, context, when)
+        self.schedule(max(when, self.now), call.run)
+        return call
+
+    def call_later(self, delay: float, callback: Any, *args: Any, context: Any = None) -> Any:  # type: ignore[override]
+        return self.call_at(self.now + delay, callback, *args, context=context)
+
+    def create_future(self) -> asyncio.Future[Any]:
+        return asyncio.Future(loop=self)
+
+    def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:
+        return asyncio.Task(coro, loop=self, **options)
+
+    def call_exception_handler(self, context: dict[str, Any]) -> None:
+        self._failure = self._failure or context.get("exception")
+
+    def get_debug(self) -> bool:
+        return False
+
+    def is_running(self) -> bool:
+        return asyncio._get_running_loop() is self
+
+    def is_closed(self) -> bool:
+        return False

@@ -1,0 +1,1 @@
+"""Messages, their msgpack frames, and the encodings of sets. No I/O."""

@@ -1,0 +1,139 @@
+"""Messages to frames and back. A frame is one msgpack array: the tag, then the fields in order."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from types import UnionType
+from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
+
+import msgpack
+import numpy as np
+
+from dsrnet.model.arrays import Floats
+from dsrnet.model.catalogue import Catalogue
+from dsrnet.wire.message import MESSAGE_TYPES, FrameError, Message
+from dsrnet.wire.sets import Encoding, SetCodec
+
+_SMALL_FRAME = 2**15
+
+
+class Frame(NamedTuple):
+    data: bytes
+    kind: str
+    object_ids: int
+    """How many objects the message names, in whatever encoding."""
+
+
+class _Field(NamedTuple):
+    write: Callable[[Any], object]
+    read: Callable[[Any], object]
+    count: Callable[[Any], int] = lambda value: 0
+
+
+class Codec:
+    """The wire format of one run. It holds public settings only, so all nodes share it."""
+
+    def __init__(self, catalogue: Catalogue, encoding: Encoding, error_rate: float) -> None:
+        self._catalogue = catalogue
+        self._by_position = encoding in ("packed", "auto")
+        sets = SetCodec(catalogue, encoding, error_rate)
+        self._aliases = {
+            "set": _Field(partial(sets.write, exact=False), sets.read, len),
+            "exact set": _Field(partial(sets.write, exact=True), sets.read, len),
+            "object": _Field(self._write_object, self._read_object, lambda value: 1),
+            "numbers": _Field(lambda values: np.asarray(values, "<f8").tobytes(), _read_numbers),
+        }
+        self._layout: Callable[[type], list[tuple[str, _Field]]] = cache(self._lay_out)
+        # Messages are immutable, so equal bytes are parsed once for all their receivers.
+        self._parse_small = lru_cache(8192)(self._parse)
+        self._parse_large = lru_cache(16)(self._parse)
+
+    def encode(self, message: Message) -> Frame:
+        fields = vars(message)
+        if "_frame" not in fields:
+            items: list[object] = [message.tag]
+            object_ids = 0
+            for name, field in self._layout(type(message)):
+                items.append(field.write(fields[name]))
+                object_ids += field.count(fields[name])
+            return Frame(msgpack.packb(items), message.kind, object_ids)
+        relayed: Frame = fields["_frame"]
+        return relayed
+
+    def decode(self, data: bytes) -> Message:
+        """Raise `FrameError` unless `data` is exactly one well-formed message."""
+        return self._parse_small(data) if len(data) < _SMALL_FRAME else self._parse_large(data)
+
+    def _parse(self, data: bytes) -> Message:
+        try:
+            items = msgpack.unpackb(data)
+            if type(items) is not list or not items or type(items[0]) not in (int, str):
+                raise ValueError("not an array that starts with a tag")
+            if (kind := MESSAGE_TYPES.get(items[0])) is None:
+                raise ValueError(f"unknown tag {items[0]!r:.40}")
+            layout = self._layout(kind)
+            if len(items) != len(layout) + 1:
+                raise ValueError(f"{kind.kind} has {len(layout)} fields, not {len(items) - 1}")
+            values, object_ids = [], 0
+            for (_, field), item in zip(layout, items[1:], strict=False):
+                values.append(field.read(item))
+                object_ids += field.count(values[-1])
+            message = kind(*values)
+        except (ValueError, msgpack.UnpackException) as error:
+            raise FrameError(f"malformed frame: {error or type(error).__name__}") from None
+        vars(message)["_frame"] = Frame(data, kind.kind, object_ids)
+        return message
+
+    def _lay_out(self, kind: Any) -> list[tuple[str, _Field]]:
+        hints = get_type_hints(kind, include_extras=True)
+        return [(field.name, self._field(hints[field.name])) for field in dataclasses.fields(kind)]
+
+    def _field(self, hint: Any) -> _Field:
+        origin, arguments = get_origin(hint), get_args(hint)
+        if hint in (int, float, bool, str, bytes):
+            return _Field(hint, _read_float if hint is float else partial(_expect, hint))
+        if origin is Annotated and arguments[1] in self._aliases:
+            return self._aliases[arguments[1]]
+        if origin is tuple and arguments[1:] == (...,):
+            write, read, count = self._field(arguments[0])
+            return _Field(
+                lambda values: list(map(write, values)),
+                lambda values: tuple(map(read, _expect(list, values))),
+                lambda values: sum(map(count, values)),
+            )
+        if origin in (Union, UnionType) and arguments[1:] == (type(None),):
+            write, read, count = self._field(arguments[0])
+            return _Field(
+                lambda value: None if value is None else write(value),
+                lambda value: None if value is None else read(value),
+                lambda value: 0 if value is None else count(value),
+            )
+        raise TypeError(f"a message cannot have a field of type {hint}")
+
+    def _write_object(self, position: int) -> object:
+        return int(position) + 1 if self._by_position else self._catalogue.name_of(int(position))
+
+    def _read_object(self, value: object) -> int:
+        if type(value) is int and 1 <= value <= self._catalogue.size:
+            return value - 1
+        return self._catalogue.position_of(value)
+
+
+def _expect(kind: type, value: Any) -> Any:
+    if type(value) is not kind:
+        raise ValueError(f"expected {kind.__name__}, found {type(value).__name__}")
+    return value
+
+
+def _read_float(value: Any) -> float:
+    if not math.isfinite(_expect(float, value)):
+        raise ValueError("a number that is not finite")
+    return float(value)
+
+
+def _read_numbers(value: object) -> Floats:
+    numbers = np.frombuffer(_expect(bytes, value), "<f8")
+    if not np.isfinite(numbers).all():
+        raise ValueError("a number that is not finite")
+    return numbers

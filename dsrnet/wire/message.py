@@ -1,0 +1,46 @@
+"""The base of all messages, and the types that their fields may have."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, TypeAlias, dataclass_transform
+
+from dsrnet.model.arrays import Floats, Objects
+
+ObjectSet: TypeAlias = Annotated[Objects, "set"]
+"""Sent in the scenario's encoding, so the receiver may read more objects than were put in."""
+
+ExactSet: TypeAlias = Annotated[Objects, "exact set"]
+"""Never sent as a Bloom filter."""
+
+ObjectId: TypeAlias = Annotated[int, "object"]
+
+Numbers: TypeAlias = Annotated[Floats, "numbers"]
+
+MESSAGE_TYPES: dict[int | str, type["Message"]] = {}
+
+
+class FrameError(ValueError):
+    """Bytes that are not a well-formed message."""
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Message:
+    """Subclass this and annotate the fields; the subclass becomes a frozen dataclass.
+
+    A field is an `int`, `float`, `bool`, `str`, `bytes`, one of this module's aliases, a
+    `tuple[X, ...]` of those, or `X | None`. A field named `step` tells apart the messages of one
+    kind from one sender, whatever order they arrive in. To reject a frame whose fields do not fit
+    together, raise `ValueError` in `__post_init__`.
+    """
+
+    tag: ClassVar[int | str]
+    """The first item of the frame. The built-in messages have one-byte numbers."""
+    kind: ClassVar[str]
+    """The name in the ledger and the trace."""
+
+    def __init_subclass__(cls, tag: int | None = None, kind: str | None = None) -> None:
+        cls.kind = kind or re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__).lower()
+        cls.tag = cls.kind if tag is None else tag
+        if isinstance(cls.tag, int) and cls.tag in MESSAGE_TYPES:
+            raise TypeError(f"tag {cls.tag} belongs to {MESSAGE_TYPES[cls.tag].__name__}")
+        MESSAGE_TYPES[cls.tag] = dataclass(frozen=True, eq=False)(cls)
