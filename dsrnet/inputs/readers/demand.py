@@ -65,7 +65,7 @@ def _check_settings(nodes: int | None, time_unit: str | None) -> None:
 def _require_grid(lines: Lines) -> None:
     """Refuse a file in no known format here, rather than as a faulty grid."""
     rows = preview(lines, separators(lines)[0])
-    if not any(any(map(is_number, row[1:])) and all(map(_is_rate, row[1:])) for row in rows):
+    if not any(_is_mostly_numbers(row[1:]) for row in rows):
         number, text = lines.head[0]
         raise InputError(
             f"line {number}: {quoted(text)} starts neither a Common, combined or Squid log, "
@@ -74,5 +74,5 @@ def _require_grid(lines: Lines) -> None:
         )
 
 
-def _is_rate(cell: str) -> bool:
-    return not cell or is_number(cell)
+def _is_mostly_numbers(cells: list[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) > sum(map(bool, cells))

@@ -40,12 +40,13 @@ def find_events(lines: Lines) -> Table | None:
     if not found:
         return None
     event = mode(column for _, column in found)
-    first = rows[next(position for position, column in found if column == event)]
+    first_event = next(position for position, column in found if column == event)
     time, node = (column for column in range(3) if column != event)
-    if _may_be_time(first[node]) and not _may_be_time(first[time]):
+    if _may_be_time(rows[first_event][node]) and not _may_be_time(rows[first_event][time]):
         time, node = node, time
-    # Lines above the first one with a time are titles; the others must answer for themselves.
-    start = next((i for i, row in enumerate(rows) if _may_be_time("".join(row[time:][:1]))), 0)
+    # A line above the first event is a faulty event if it has a time, and otherwise a title.
+    timed = (i for i, cells in enumerate(rows[:first_event]) if any(map(_may_be_time, cells[:1])))
+    start = next(timed, first_event)
     return Table(lines, separator, {"time": time, "event": event, "node": node}, [], start)
 
 

@@ -28,6 +28,7 @@ from dsrnet.inputs.readers.table import (
 )
 from dsrnet.inputs.readers.tally import Tally, counted, insisting, quoted
 
+_BYTES_PER_CELL = 32  # a float, in each of the copies made on the way
 TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
 _CORNERS = frozenset(
     {"node", "nodes", "nodeid", "nodeobject", "id", "name", "cache", "client", "host", "site"}
@@ -57,7 +58,8 @@ class Grid:
         # One word among numbers is more likely a slip than a name.
         return 2 * sum(_is_word(cell, self.blanks) for cell in self.side) > len(self.side)
 
-    def with_top_as_header(self) -> "Grid":
+    def with_top_as_header(self, tally: Tally) -> "Grid":
+        tally.note(f"Read line {self.line_numbers[0]} as a header, not as values.")
         return replace(
             self,
             header=trimmed(self.top),
@@ -100,7 +102,10 @@ def read_grid(lines: Lines, tally: Tally, *, blanks: Collection[str] = ("",)) ->
     head = preview(lines, separator)
     header, start = _find_header(head, separator, blanks)
     note_titles(lines.head[: start - bool(header)], tally)
+    if header and not _is_corner(header[0]) and "node" in map(plain, header):
+        raise InputError(f"line {lines.head[start - 1][0]}: move the node column to the front")
     numerals = Numerals(separator)
+    most_cells = limits.machine_memory() // _BYTES_PER_CELL
     side, rows, line_numbers = [], [], []
     for number, text in lines.starting_at(start):
         with insisting(number):
@@ -113,6 +118,10 @@ def read_grid(lines: Lines, tally: Tally, *, blanks: Collection[str] = ("",)) ->
         rows.append(_values(others, number, numerals, blanks))
         line_numbers.append(number)
         check_node_count(len(rows) - 1)  # the first may yet prove to be a header
+        if len(rows) * len(others) > most_cells:
+            raise InputError(
+                "it needs more memory than this machine has; use fewer rows or columns"
+            )
     if not rows:
         raise InputError("it holds no rows of numbers; check that the export is complete")
     rest = _rectangle(rows, line_numbers, header, head[start])
@@ -161,7 +170,10 @@ def _values(
 ) -> NDArray[np.float64]:
     with insisting(line):
         return np.array(
-            [math.nan if c.lower() in blanks else numerals.read_amount(c, line) for c in cells]
+            [
+                math.nan if cell.lower() in blanks else numerals.read_amount(cell, line)
+                for cell in cells
+            ]
         )
 
 
@@ -171,7 +183,8 @@ def _rectangle(
     """Stack the rows, without the empty columns that trailing separators make."""
     filled = max(int(np.flatnonzero(~np.isnan(row)).max(initial=-1)) + 1 for row in rows)
     width = max(filled, len(header or trimmed(top)) - 1)
-    if header and width > len(header):
+    # R writes no heading above the labels, so a header without a corner may be one cell short.
+    if header and width + _is_corner(header[0]) > len(header):
         raise InputError(
             f"the header has {counted(len(header), 'cell')}, but rows have up to {width + 1}; "
             "give each column a heading, or start a title with #"
@@ -182,8 +195,6 @@ def _rectangle(
                 f"line {number}: {counted(len(row) + 1, 'cell')} where other lines have "
                 f"{width + 1}; give every line the same number of cells"
             )
-    if 3 * 8 * len(rows) * width > limits.machine_memory():
-        raise InputError("it needs more memory than this machine has; use fewer rows or columns")
     return np.array([row[:width] for row in rows])
 
 

@@ -14,8 +14,14 @@ Line = tuple[int, str]
 
 _HEAD = 200
 _FILLER = ' \t\f\v\x1a\xa0,;|"'
-# `#,a,b` is a header, and `%20a` a name. `sep=;` is Excel's hint, and ``` a Markdown fence.
-_COMMENT = re.compile(r"\s*(#(?![,;])|%+(\s|$)|```|sep=.$)")
+_COMMENT = re.compile(
+    r"""\s* (?: \# (?! [,;] | N/A | [A-Z/0]+[!?] )  # but not a heading, nor a spreadsheet's error
+              | %+ (?: \s | $ )                     # but not a percent-encoded name
+              | ```                                 # a Markdown fence
+              | sep=.$                              # Excel's hint
+            )""",
+    re.VERBOSE,
+)
 _INVISIBLE = re.compile(r"[\0\ufeff\u200b]|\x1b\[[\d;]*m")
 
 

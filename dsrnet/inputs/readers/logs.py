@@ -96,7 +96,7 @@ def _evident_unit(numbers: Extent, tally: Tally) -> str:
     low, high = _EPOCH_SECONDS
     for unit, scale in SECONDS.items():
         if numbers.within(low / scale, high / scale):
-            tally.note(f"Read times as {unit} since 1970; demand.time_unit sets another unit.")
+            tally.note(f"Read times as Unix times in {unit}; demand.time_unit sets another unit.")
             return unit
     if numbers.last >= IMPLAUSIBLE_SECONDS:
         raise InputError(

@@ -13,7 +13,7 @@ from dsrnet.inputs.readers.grid import Grid, Parts, read_grid
 from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import counts_up, integer
 from dsrnet.inputs.readers.pairs import check_node_count
-from dsrnet.inputs.readers.table import trimmed
+from dsrnet.inputs.readers.table import plain, trimmed
 from dsrnet.inputs.readers.tally import Tally, counted, quoted
 from dsrnet.inputs.readers.text import blaming, read_blocks
 from dsrnet.inputs.reading import Reading
@@ -36,8 +36,7 @@ def read_matrix(path: Path) -> MatrixFile:
     with blaming(path), closing(blocks):
         grid = read_grid(Lines(blocks, tally), tally, blanks=_BLANKS)
         if grid.header is None and _top_is_node_numbers(grid):
-            tally.note(f"Read line {grid.line_numbers[0]} as node numbers, not as values.")
-            grid = grid.with_top_as_header()
+            grid = grid.with_top_as_header(tally)
         parts = grid.parts(labelled=grid.has_labels or _side_is_node_numbers(grid), tally=tally)
         height, width = parts.values.shape
         if height != width:
@@ -89,6 +88,8 @@ def _in_row_order(parts: Parts, tally: Tally) -> NDArray[np.float64]:
     """Return the values with column `i` belonging to the node of row `i`."""
     rows, columns = parts.row_names, parts.column_names
     if rows is None or columns is None or rows == columns:
+        return parts.values
+    if list(map(plain, rows)) == list(map(plain, columns)) and set(rows) != set(columns):
         return parts.values
     position = {name: column for column, name in enumerate(columns)}
     strangers = [name for name in rows if name not in position]

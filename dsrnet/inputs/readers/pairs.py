@@ -109,8 +109,8 @@ def check_node_count(count: int) -> None:
 def node_order(labels: Sequence[str], nodes: int | None, tally: Tally) -> tuple[str, ...]:
     """Return the labels of nodes 1, 2, …: by number if all are integers, or else as given."""
     by_id = {integer(label): label for label in labels}
-    are_ids = len(by_id) == len(labels) and nodes in by_id and by_id.keys() <= _ids(nodes)
-    if nodes and are_ids and nodes > len(labels):
+    # Labels 1, 2 and 4 fit a group of four, in which node 3 asks for nothing.
+    if nodes and nodes in by_id and by_id.keys() < _ids(nodes) and len(by_id) == len(labels):
         tally.note(f"The file has no demand for {nodes - len(labels):,} of nodes 1 to {nodes:,}.")
         return tuple(by_id.get(node, str(node)) for node in range(1, nodes + 1))
     if nodes is not None and nodes != len(labels):
@@ -130,8 +130,8 @@ def natural_order(label: str) -> tuple[list[str], str]:
     return [part.zfill(20) if part.isdigit() else part for part in parts], label
 
 
-def _ids(count: int | None) -> set[int]:
-    return set(range(1, (count or 0) + 1))
+def _ids(count: int) -> set[int]:
+    return set(range(1, count + 1))
 
 
 def _by_number(names: Collection[str]) -> list[str] | None:

@@ -39,14 +39,18 @@ def read_rate_rows(table: Table, nodes: int | None, tally: Tally) -> DemandFile:
 
 def read_rate_grid(lines: Lines, nodes: int | None, tally: Tally) -> DemandFile:
     grid = read_grid(lines, tally)
-    if grid.header is None and not grid.top[0] and counts_up(grid.side[1:]):
-        grid = grid.with_top_as_header()
+    if grid.header is None and _top_is_object_numbers(grid):
+        grid = grid.with_top_as_header(tally)
     _refuse_ambiguity(grid)
     parts = grid.parts(labelled=grid.has_labels, tally=tally)
     height, width = parts.values.shape
     if not width:
         raise InputError("it holds only totals; give a column for each object")
-    tally.note("Read each row as a node, and each column of numbers as an object.")
+    tally.note("Read each row as a node, and each column as an object.")
+    if parts.column_names is None:
+        tally.note("The grid has no header: its first line is rates, and objects are numbered.")
+    if parts.row_names is None:
+        tally.note("The grid has no node column: its first column is rates.")
     objects = parts.column_names or _numbered(width)
     pairs = Pairs()
     for name in objects:
@@ -64,6 +68,11 @@ def _is_total(text: str, table: Table) -> bool:
     """Tell whether a row holds the word `Total` and a number, but names no pair."""
     filled = [cell for cell in split(text, table.separator) if cell]
     return len(filled) < 3 and any(plain(cell) in TOTALS for cell in filled)
+
+
+def _top_is_object_numbers(grid: Grid) -> bool:
+    """Tell whether the grid has an empty corner above a column of labels."""
+    return len(grid.side) > 1 and not grid.top[0] and (grid.has_labels or counts_up(grid.side[1:]))
 
 
 def _refuse_ambiguity(grid: Grid) -> None:

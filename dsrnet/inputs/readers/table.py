@@ -18,7 +18,8 @@ SPACES = " "
 # Commas come last because they also turn up inside numbers.
 _SEPARATORS = "\t;|,"
 _ENCLOSED = re.compile(r'"[^"]*"|\{[^{}]*\}')
-_SPACED_NUMBERS = re.compile(r"(^|\t) *[\d.]+ +[\d.]+( |\t|$)")
+_VALUE = r"(?:[\d.]+(?:e[+-]?\d+)?|nan|n/?a|null)"
+_SPACED_NUMBERS = re.compile(rf"(^|\t) *{_VALUE} +{_VALUE}( |\t|$)", re.IGNORECASE)
 
 Headings = Mapping[str, Sequence[str]]
 """For each role that a column can have, its usual names, the most telling first."""
