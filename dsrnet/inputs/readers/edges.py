@@ -19,7 +19,7 @@ from dsrnet.inputs.readers.table import (
     split,
     trimmed,
 )
-from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted
+from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted, quoted
 
 _HEADINGS: Headings = {
     "source": ("source", "src", "from", "node1", "nodea", "sourceid", "fromnode", "fromnodeid"),
@@ -29,14 +29,15 @@ _HEADINGS: Headings = {
     ),
 }
 _ARROWS = {"-", "--", "->", "<->"}
-
+_INDEX_HEADINGS = {"", "#", "id", "index", "edge", "edgeid", "link", "linkid"}
 
 Layout = tuple[Iterator[Line], Callable[[str], list[str]]]
 """The lines that hold links, and how to get the two ends from one."""
 
 
 def parse_edge_list(lines: Lines, tally: Tally) -> Network:
-    rows, ends = _named_columns(lines, tally) or _first_two_columns(lines, tally)
+    named = _named_columns(lines, tally)
+    rows, ends = named or _first_two_columns(lines, tally)
     index: dict[str, int] = {}
     links = []
     for number, text in rows:
@@ -47,6 +48,8 @@ def parse_edge_list(lines: Lines, tally: Tally) -> Network:
         else:
             links.append((source, target))
             check_node_count(len(index))
+    if not named:
+        _refuse_doubtful_start(list(index), links)
     return Network("edge list", list(index), links)
 
 
@@ -68,6 +71,7 @@ def _first_two_columns(lines: Lines, tally: Tally) -> Layout:
     head = [_without_trimmings(cells, separator) for cells in preview(lines, separator)]
     start = _first_link(head)
     _refuse_matrix(head[start:])
+    _refuse_doubtful_columns(head, start)
     note_titles(lines.head[:start], tally)
     width = mode(map(len, head[start:]))
 
@@ -97,22 +101,61 @@ def _ends(cells: list[str], usual_width: int, tally: Tally) -> list[str]:
 
 
 def _first_link(head: list[list[str]]) -> int:
-    """Skip titles and unknown headers: words in a column where all the later lines have numbers."""
+    """Skip titles and unknown headers: words in a column where all the later lines have numbers.
+
+    A pair of words is a link after all if a later line names one of them.
+    """
     lower_half = head[len(head) // 2 :]
     width = min(map(len, lower_half))
     numeric = [c for c in range(width) if all(is_number(row[c]) for row in lower_half)]
     for position, row in enumerate(head):
         cells = [row[column] for column in numeric if column < len(row)]
-        if len(row) > 1 and (not cells or any(map(is_number, cells))):
+        later_names = {name for later in head[position + 1 :] for name in later[:2]}
+        names_a_node = len(row) == 2 and not later_names.isdisjoint(row)
+        if len(row) > 1 and (not cells or any(map(is_number, cells)) or names_a_node):
             return position
     return 0
+
+
+def _refuse_doubtful_columns(head: list[list[str]], start: int) -> None:
+    """Refuse rows whose first two cells may not be the two ends."""
+    fix = "write one link a line, separated by commas, and head its ends source and target"
+    rows = head[start:]
+    width = mode(map(len, rows))
+    header = head[start - 1] if start else []
+    if len(header) == width > 2 and plain(header[0]) in _INDEX_HEADINGS:
+        raise InputError(f"its first column may number the links; {fix}")
+    names = {name for row in rows for name in row[:2] if name and not is_number(name)}
+    for row in rows:
+        if len(row) == width and (strays := [cell for cell in row[2:] if cell in names]):
+            raise InputError(f"the node {quoted(strays[0])} also stands past column 2; {fix}")
+
+
+def _refuse_doubtful_start(names: list[str], links: list[tuple[int, int]]) -> None:
+    """Refuse a first line that may be a title, a header, or the counts of nodes and links."""
+    if len(links) < 3:
+        return
+    first = [names[end] for end in links[0]]
+    others = {end for link in links[1:] for end in link}
+    are_counts = list(map(integer, first)) == [len(others), len(links) - 1]
+    stands_alone = others.isdisjoint(links[0]) and len(others) < 2 * (len(links) - 1)
+    if are_counts or (stands_alone and not all(map(is_number, first))):
+        raise InputError(
+            f"{quoted(' '.join(first))} may be a link, or "
+            f"{'the counts of nodes and links' if are_counts else 'a title or header'}; "
+            "if it is a link, add a header above it that reads source and target, "
+            "or else start its line with #"
+        )
 
 
 def _refuse_matrix(rows: list[list[str]]) -> None:
     is_square = len(rows) > 2 and all(len(row) >= len(rows) for row in rows)
     cells = [cell for row in rows for cell in row[1:]]
     is_binary = all(integer(cell) in (0, 1) for cell in cells)
-    if is_square and (is_binary or (len(rows[0]) > 4 and all(map(is_number, cells)))):
+    if not is_square or not all(map(is_number, cells)):
+        return
+    has_zero_diagonal = all(integer(row[column]) == 0 for column, row in enumerate(rows))
+    if is_binary or has_zero_diagonal or len(rows[0]) > 4:
         raise InputError(
             "it looks like a matrix, not a list of links; write one pair of nodes a line, "
             "under the header source,target, or use it as costs.matrix"

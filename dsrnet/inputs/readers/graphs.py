@@ -11,9 +11,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from dsrnet.errors import InputError
+from dsrnet.inputs.readers.pairs import check_node_count
 from dsrnet.inputs.readers.tally import Tally, quoted
 
-GML_START = re.compile(r"\bgraph\s*\[")
+_GML_START = re.compile(r'"[^"]*"|#.*|(\bgraph\s*\[)')  # but not in a string or a comment
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Network:
 def parse_graphml(text: str, tally: Tally) -> Network:
     import networkx
 
+    check_node_count(len(re.findall(r"<node\s", text)))  # before the slow parse
     with _explaining_failures("GraphML"):
         root = ElementTree.fromstring(text)
         graph = networkx.parse_graphml(text, force_multigraph=True)
@@ -47,11 +49,17 @@ def parse_graphml(text: str, tally: Tally) -> Network:
     return network
 
 
-def parse_gml(text: str, tally: Tally) -> Network:
+def gml_body(text: str) -> int | None:
+    """Return the position just after `graph [`, if the text is GML."""
+    return next((match.end() for match in _GML_START.finditer(text) if match[1]), None)
+
+
+def parse_gml(text: str, body: int, tally: Tally) -> Network:
     import networkx
 
+    check_node_count(len(re.findall(r"\bnode\s*\[", text)))  # before the slow parse
     # Unless the file calls itself a multigraph, networkx refuses parallel links.
-    text = GML_START.sub(r"\g<0> multigraph 1 ", text)
+    text = f"{text[:body]} multigraph 1 {text[body:]}"
     with _explaining_failures("GML"):
         graph = networkx.parse_gml(text, label=None)
     return _network("GML", graph, tally)

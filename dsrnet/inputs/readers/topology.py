@@ -8,7 +8,7 @@ from pathlib import Path
 from dsrnet import limits
 from dsrnet.errors import InputError
 from dsrnet.inputs.readers.edges import parse_edge_list
-from dsrnet.inputs.readers.graphs import GML_START, Network, parse_gml, parse_graphml
+from dsrnet.inputs.readers.graphs import Network, gml_body, parse_gml, parse_graphml
 from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import integer
 from dsrnet.inputs.readers.pairs import check_node_count
@@ -56,8 +56,8 @@ def _parse(text: str, tally: Tally) -> Network:
     for name, signature in _OTHER_FORMATS.items():
         if re.search(signature, text[:10_000], re.MULTILINE | re.IGNORECASE):
             raise InputError(f"it looks like {name}; convert it to GraphML, GML or an edge list")
-    if GML_START.search(text):
-        return parse_gml(text, tally)
+    if body := gml_body(text):
+        return parse_gml(text, body, tally)
     return parse_edge_list(Lines([text], tally), tally)
 
 

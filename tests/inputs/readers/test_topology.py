@@ -92,6 +92,13 @@ def test_a_faulty_link_invents_no_node(saved):
         (graphml(""), "holds no links"),
         ("0 1 1\n1 0 1\n1 1 0", "looks like a matrix"),
         ("0,1,0\n1,0,0\n0,0,0", "looks like a matrix"),
+        ("0 5 7\n5 0 2\n7 2 0", "looks like a matrix"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0", "looks like a matrix"),
+        ("My network\na b\nb c", "'My network' may be a link, or a title or header"),
+        ("u,v\na,b\nb,c", "'u v' may be a link, or a title or header"),
+        ("4 3\n0 1\n1 2\n2 3", "the counts of nodes and links"),
+        ("id,a,b\n1,7,8\n2,8,9", "first column may number the links"),
+        ("New York Boston\nBoston Los Angeles", "'Boston' also stands past column 2"),
         ("graph G {\na -- b\n}", "looks like DOT"),
         ('{"nodes": [1, 2]}', "looks like JSON"),
         ("a b\nc\nd\ne f g h", "3 of 4 lines cannot be read"),
@@ -102,8 +109,23 @@ def test_a_refusal_names_the_file_and_the_cause(saved, text, message):
         read_topology(saved(text))
 
 
-@pytest.mark.parametrize("text", [GML, "a b\nb c"], ids=["gml", "edge list"])
-def test_the_node_limit_is_enforced(saved, monkeypatch, text):
+@pytest.mark.parametrize(
+    "text", [GML[:-1], GRAPHML[:-20], "a b\nb c"], ids=["gml", "graphml", "edge list"]
+)
+def test_the_node_limit_is_enforced_before_the_end_is_parsed(saved, monkeypatch, text):
     monkeypatch.setattr(limits, "NODES", 2)
     with pytest.raises(InputError, match="more nodes than the limit of 2"):
         read_topology(saved(text))
+
+
+def test_a_first_link_between_words_is_no_title(saved):
+    assert read_topology(saved("x y\ny 1\n1 2\n2 3\n3 4")).names == ("x", "y", "1", "2", "3", "4")
+
+
+def test_a_header_settles_a_doubtful_first_link(saved):
+    assert read_topology(saved("source target\nu v\na b\nb c")).edges == ((0, 1), (2, 3), (3, 4))
+
+
+def test_the_word_graph_in_a_label_or_comment_starts_nothing(saved):
+    assert read_topology(saved('graph [ node [ id 0 label "graph [x]" ] ]')).names == ("graph [x]",)
+    assert read_topology(saved("# graph [draft]\na b")).names == ("a", "b")
