@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dsrnet import limits
 from dsrnet.errors import InputError
-from dsrnet.inputs.readers.events import find_events, read_events
+from dsrnet.inputs.readers.events import Session, find_events, read_events
 from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import Numerals, integer, is_number
 from dsrnet.inputs.readers.table import SPACES, note_titles
@@ -22,8 +22,6 @@ from dsrnet.inputs.readers.times import (
     unit_in_heading,
 )
 from dsrnet.inputs.reading import Reading
-
-Session = tuple[float, float]
 
 
 @dataclass(frozen=True)

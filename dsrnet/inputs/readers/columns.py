@@ -1,6 +1,7 @@
 """Finding the columns of a request log or a rate table, by their usual names or the user's."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from dsrnet.errors import InputError
@@ -16,7 +17,7 @@ from dsrnet.inputs.readers.table import (
     trimmed,
 )
 from dsrnet.inputs.readers.tally import listed, quoted
-from dsrnet.inputs.readers.times import TIME_HEADINGS
+from dsrnet.inputs.readers.times import TIME_HEADINGS, is_moment
 
 NODE_HEADINGS = ("node", "nodeid", "nodename", "cacheid")
 # fmt: off
@@ -37,7 +38,17 @@ _USUAL: Headings = {
 }
 # fmt: on
 _SIZES = {"size", "bytes", "objectsize", "objsize", "length"}
-_COUNTS = {"count", "requests", "hits", "weight", "frequency", "freq", "demand", "popularity"}
+_COUNTS = re.compile(
+    r"(n|num|total|request|req|hit|access|view)?"
+    r"(count|requests|reqs|hits|accesses|views|weight|frequency|freq|demand|popularity)"
+)
+_CLOCK = re.compile(r"\d\d?:\d\d")
+# How to tell a column by its cells, for the roles whose absence would change every rate.
+_TELLTALES: dict[str, Callable[[str], object]] = {
+    "time": is_moment,
+    "method": re.compile("GET|HEAD|POST|PUT|SET|DELETE", re.IGNORECASE).fullmatch,
+    "status": re.compile("20[0146]|30[12478]|40[0-5]|50[0-4]").fullmatch,
+}
 
 
 def find_demand_table(lines: Lines, named: Mapping[str, str]) -> Table | None:
@@ -74,16 +85,12 @@ def _explain_missing_columns(lines: Lines, headings: Headings, named: Mapping[st
                 f"set demand.columns.{role} to one of {listed(header)}"
             )
     # One telling word may be a title or an object's name, unless it heads a full row.
-    is_header = closest and len(header) == len(trimmed(_last(closest.sample)))
+    is_header = closest and any(len(trimmed(row)) == len(header) for row in closest.sample[-1:])
     if is_header and roles - {"node", "client"} and named.get("object") != "":
         raise InputError(
             f"no column names the objects; set demand.columns.object to one of {listed(header)}, "
             'or to "" if the file is a grid of rates'
         )
-
-
-def _last(rows: list[list[str]]) -> list[str]:
-    return rows[-1] if rows else []
 
 
 def _headerless_rates(lines: Lines) -> Table | None:
@@ -114,6 +121,7 @@ def _as_rates(table: Table, named: Mapping[str, str]) -> Table:
 
 def _as_log(table: Table, named: Mapping[str, str]) -> Table:
     columns = {role: column for role, column in table.columns.items() if role != "rate"}
+    _refuse_overlooked_roles(table, named)
     if "rate" not in named:
         _refuse_possible_rates(table)
     if "node" in columns and ("node" in named or "client" not in named):
@@ -121,21 +129,45 @@ def _as_log(table: Table, named: Mapping[str, str]) -> Table:
     elif "client" in columns:
         columns.pop("node", None)
     names = [plain(heading) for heading in table.header]
-    if "time" not in named and plain(table.heading("time")) == "time" and "date" in names:
-        columns["date"] = names.index("date")
+    if "time" in columns and "date" in names and names.index("date") != columns["time"]:
+        if _mostly(_CLOCK.match, table, columns["time"]):
+            columns["date"] = names.index("date")
+        elif "time" not in named and not _mostly(is_moment, table, columns["time"]):
+            raise InputError(
+                f"the column {quoted(table.heading('time'))} may count from the start of the log "
+                "or of each date; write it like 09:30:00, or set demand.columns.time to its name "
+                "to ignore the dates"
+            )
     # Columns past the header are harmless if a status shows that the others have not shifted.
     unnamed = table.usual_width - table.width if "status" in columns else 0
     return replace(table, columns=columns, header=table.header + [""] * unnamed)
 
 
+def _mostly(test: Callable[[str], object], table: Table, column: int) -> bool:
+    cells = table.sampled(column)
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+
+def _refuse_overlooked_roles(table: Table, named: Mapping[str, str]) -> None:
+    """Refuse to do without a time, method or status that stands under an unknown heading."""
+    for role, telltale in _TELLTALES.items():
+        if role in table.columns or role in named:
+            continue
+        for column, heading in table.unused().items():
+            if plain(heading) not in _SIZES and _mostly(telltale, table, column):
+                raise InputError(
+                    f"the column {quoted(heading)} may hold the {role}; "
+                    f'set demand.columns.{role} to its name if so, or to "" if not'
+                )
+
+
 def _refuse_possible_rates(table: Table) -> None:
     """Refuse to count each row as one request if a column may say how many there were."""
     evidently_requests = table.columns.keys() & {"time", "method", "status"}
-    for column, (heading, cell) in enumerate(zip(table.header, _last(table.sample), strict=False)):
-        if column in table.columns.values() or not heading or not is_number(cell):
-            continue
+    for column, heading in table.unused().items():
         name = plain(heading)
-        if name in _COUNTS or not (evidently_requests or name in _SIZES):
+        suspect = _COUNTS.fullmatch(name) or not (evidently_requests or name in _SIZES)
+        if suspect and _mostly(is_number, table, column):
             raise InputError(
                 f"the column {quoted(heading)} may hold rates; set demand.columns.rate to its "
                 'name if so, or to "" if each row is one request'

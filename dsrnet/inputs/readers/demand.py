@@ -16,7 +16,7 @@ from dsrnet.inputs.readers.requests import server_log, table_log
 from dsrnet.inputs.readers.table import preview, separators
 from dsrnet.inputs.readers.tally import Tally, quoted
 from dsrnet.inputs.readers.text import blaming, read_blocks
-from dsrnet.inputs.readers.times import SECONDS
+from dsrnet.inputs.readers.times import UNIX_UNITS
 from dsrnet.progress import Progress, unwatched
 
 __all__ = ["DemandFile", "read_demand"]
@@ -58,7 +58,7 @@ def read_demand(
 def _check_settings(nodes: int | None, time_unit: str | None) -> None:
     if nodes is not None and not 1 <= nodes <= limits.NODES:
         raise InputError(f"group.nodes is {nodes:,}; set it between 1 and {limits.NODES:,}")
-    if time_unit is not None and time_unit not in SECONDS:
+    if time_unit is not None and time_unit not in UNIX_UNITS:
         raise InputError(f"demand.time_unit is {time_unit!r}; set it to s, ms, us or ns")
 
 

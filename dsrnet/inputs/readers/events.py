@@ -1,6 +1,7 @@
 """Rows of time, event and node, to the sessions between a node's coming and going."""
 
 from collections import defaultdict
+from itertools import pairwise
 from statistics import mode
 
 from dsrnet.inputs.readers.columns import NODE_HEADINGS
@@ -21,6 +22,8 @@ _BRINGS_UP = {
     **dict.fromkeys(("remove", "down", "leave", "stop", "offline", "off", "disconnect"), False),
 }
 
+Session = tuple[float, float]
+"""The times at which a node came up and went down."""
 Event = tuple[float, bool]
 """A time as written, and whether the node came up."""
 
@@ -50,7 +53,7 @@ def find_events(lines: Lines) -> Table | None:
     return Table(lines, separator, {"time": time, "event": event, "node": node}, [], start)
 
 
-def read_events(table: Table, times: Times, tally: Tally) -> dict[str, list[tuple[float, float]]]:
+def read_events(table: Table, times: Times, tally: Tally) -> dict[str, list[Session]]:
     """Return each node's sessions, in the times as written."""
     table.describe(tally)
     events: dict[str, list[Event]] = defaultdict(list)
@@ -78,7 +81,9 @@ def _may_be_time(cell: str) -> bool:
     return is_number(cell) or (cell[:1].isdigit() and ":" in cell)
 
 
-def _sessions(events: list[Event], trace: Extent, tally: Tally) -> list[tuple[float, float]]:
+def _sessions(events: list[Event], trace: Extent, tally: Tally) -> list[Session]:
+    if events[0][0] > events[-1][0] and all(a[0] >= b[0] for a, b in pairwise(events)):
+        events.reverse()  # The file has the newest first, within an instant too.
     events.sort(key=lambda event: event[0])  # Events of one instant keep their file order.
     sessions = []
     up_since = None

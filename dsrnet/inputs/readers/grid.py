@@ -19,6 +19,7 @@ from dsrnet.inputs.readers.numerals import Numerals, is_number
 from dsrnet.inputs.readers.pairs import check_node_count
 from dsrnet.inputs.readers.table import (
     SPACES,
+    is_summary,
     note_titles,
     plain,
     preview,
@@ -26,12 +27,12 @@ from dsrnet.inputs.readers.table import (
     split,
     trimmed,
 )
-from dsrnet.inputs.readers.tally import Tally, counted, insisting, quoted
+from dsrnet.inputs.readers.tally import Tally, counted, insisting, listed, quoted
 
 _BYTES_PER_CELL = 32  # a float, in each of the copies made on the way
-TOTALS = frozenset({"total", "totals", "sum", "grandtotal"})
 _CORNERS = frozenset(
     {"node", "nodes", "nodeid", "nodeobject", "id", "name", "cache", "client", "host", "site"}
+    | {"nodename", "cacheid", "router", "server", "proxy", "peer", "location"}
     | {"from", "fromto", "source", "src"}
 )
 
@@ -80,9 +81,10 @@ class Grid:
         if not values.size:
             raise InputError("it holds no numbers; separate cells by commas, semicolons or tabs")
         columns = None if self.header is None else self.header[-values.shape[1] :]
-        if columns and plain(columns[-1]) in TOTALS:
-            tally.note(f"Left out the column {quoted(columns[-1])}.")
-            columns, values = columns[:-1], values[:, :-1]
+        if columns and (summaries := list(filter(is_summary, columns))):
+            tally.note(f"Left out {counted(len(summaries), 'column')}: {listed(summaries)}.")
+            values = values[:, [not is_summary(name) for name in columns]]
+            columns = [name for name in columns if name not in summaries]
         rows = self.side if labelled else None
         _check_names(rows or [], "row")
         _check_names(columns or [], "column")
@@ -110,7 +112,7 @@ def read_grid(lines: Lines, tally: Tally, *, blanks: Collection[str] = ("",)) ->
     for number, text in lines.starting_at(start):
         with insisting(number):
             first, *others = split(text, separator) or [""]
-        if plain(first) in TOTALS:
+        if is_summary(first):
             tally.filtered += 1
             tally.note(f"Left out the row {quoted(first)}.")
             continue

@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from dsrnet import limits
 from dsrnet.errors import InputError
-from dsrnet.inputs.readers.tally import Tally, counted
+from dsrnet.inputs.readers.tally import Tally, counted, quoted
 
 Line = tuple[int, str]
 """A line's number in its file, and its text."""
@@ -59,11 +59,12 @@ def _split(blocks: Iterable[str]) -> Iterator[Line]:
 
 
 def _with_content(lines: Iterable[Line], tally: Tally) -> Iterator[Line]:
-    comments = 0
+    comments, first = 0, ""
     for number, text in lines:
         if _COMMENT.match(text):
             comments += 1
+            first = first or text
         elif text.strip(_FILLER):
             yield number, text
     if comments:
-        tally.note(f"Skipped {counted(comments, 'comment line')}.")
+        tally.note(f"Skipped {counted(comments, 'comment line')}, starting with {quoted(first)}.")

@@ -8,10 +8,20 @@ from dsrnet.errors import InputError
 from dsrnet.inputs.readers.pairs import DemandFile, Pairs, natural_order, node_order
 from dsrnet.inputs.readers.requests import Log
 from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted
-from dsrnet.inputs.readers.times import IMPLAUSIBLE_SECONDS, SECONDS, Extent, Times, duration
+from dsrnet.inputs.readers.times import (
+    IMPLAUSIBLE_SECONDS,
+    SECONDS,
+    UNIX_SECONDS,
+    UNIX_UNITS,
+    Extent,
+    Times,
+    duration,
+)
 
-_EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
-_SPREADSHEET_DAYS = (32_000, 55_000)  # 1987 to 2050
+_DATES_AS_NUMBERS = {
+    "a spreadsheet's day numbers": (32_000, 55_000),  # 1987 to 2050
+    "dates without hyphens": (1987_01_01, 2050_12_31),
+}
 _DECADE = 3.2e8
 
 
@@ -77,7 +87,7 @@ def _span(times: Times, unit: str | None, tally: Tally) -> float:
         span = (numbers.last - numbers.first) * scale
         if times.dates:
             both = Extent(numbers.first * scale, numbers.last * scale)
-            if not both.within(*_EPOCH_SECONDS):
+            if not both.within(*UNIX_SECONDS):
                 raise InputError(
                     f"its times mix dates with numbers such as {numbers.first:g}; use one form"
                 )
@@ -93,9 +103,9 @@ def _span(times: Times, unit: str | None, tally: Tally) -> float:
 
 def _evident_unit(numbers: Extent, tally: Tally) -> str:
     """Return the unit of numeric times that the user did not give, and say so."""
-    low, high = _EPOCH_SECONDS
-    for unit, scale in SECONDS.items():
-        if numbers.within(low / scale, high / scale):
+    low, high = UNIX_SECONDS
+    for unit in UNIX_UNITS:
+        if numbers.within(low / SECONDS[unit], high / SECONDS[unit]):
             tally.note(f"Read times as Unix times in {unit}; demand.time_unit sets another unit.")
             return unit
     if numbers.last >= IMPLAUSIBLE_SECONDS:
@@ -103,10 +113,11 @@ def _evident_unit(numbers: Extent, tally: Tally) -> str:
             f"its times run from {numbers.first:g} to {numbers.last:g}, in no evident unit; "
             "set demand.time_unit to s, ms, us or ns"
         )
-    if numbers.within(*_SPREADSHEET_DAYS):
-        raise InputError(
-            f"times such as {numbers.first:g} may be a spreadsheet's day numbers; "
-            "export them as ISO dates, or set demand.time_unit if they are not"
-        )
+    for form, bounds in _DATES_AS_NUMBERS.items():
+        if numbers.within(*bounds):
+            raise InputError(
+                f"times such as {numbers.first:.10g} may be {form}; "
+                "export them as ISO dates, or set demand.time_unit if they are not"
+            )
     tally.note("Read times as seconds; demand.time_unit sets another unit.")
     return "s"

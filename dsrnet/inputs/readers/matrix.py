@@ -46,6 +46,7 @@ def read_matrix(path: Path) -> MatrixFile:
             )
         check_node_count(height)
         values = _in_row_order(parts, tally)
+        _check_triangles(values, named=bool(parts.row_names or parts.column_names), tally=tally)
     names = parts.row_names if _rows_have_the_names(parts) else parts.column_names
     reading = tally.reading("matrix", f"{height:,} × {width:,} values")
     return MatrixFile(values, tuple(names) if names else None, reading)
@@ -59,7 +60,9 @@ def _top_is_node_numbers(grid: Grid) -> bool:
     labels = top[1:]
     if not labels or (top[0].lower() not in _BLANKS and not top[0][0].isalpha()):
         return False
-    if sorted(labels) != sorted(set(grid.side[1:])) or None in map(integer, labels):
+    both_count = counts_up(labels) and counts_up(grid.side[1:])  # one from 0, the other from 1
+    same = sorted(labels) == sorted(set(grid.side[1:])) and None not in map(integer, labels)
+    if not (same or both_count):
         return False
     if top[0].lower() not in _BLANKS or not np.isnan(grid.rest[1:].diagonal()).all():
         return True
@@ -75,6 +78,19 @@ def _side_is_node_numbers(grid: Grid) -> bool:
     has_spare_column = grid.rest.shape[1] == len(grid.side)
     repeats_header = grid.header is not None and sorted(grid.header[1:]) == sorted(grid.side)
     return has_spare_column and (repeats_header or counts_up(grid.side))
+
+
+def _check_triangles(values: NDArray[np.float64], *, named: bool, tally: Tally) -> None:
+    filled = ~np.isnan(values)
+    above, below = np.triu(filled, 1).any(), np.tril(filled, -1).any()
+    # Under an empty diagonal, the first row and the last column are empty, so they were skipped.
+    if below and not above and not named and np.all(values.diagonal() > 0):
+        raise InputError(
+            "it may be a lower triangle without its diagonal; fill in the diagonal and the "
+            "upper triangle, or name the nodes in a header"
+        )
+    if above != below:
+        tally.note("The cells on one side of the diagonal are all empty; they were not mirrored.")
 
 
 def _rows_have_the_names(parts: Parts) -> bool:

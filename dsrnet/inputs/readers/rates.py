@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsrnet.errors import InputError
-from dsrnet.inputs.readers.grid import TOTALS, Grid, read_grid
+from dsrnet.inputs.readers.grid import Grid, read_grid
 from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import Numerals, counts_up, integer
 from dsrnet.inputs.readers.pairs import DemandFile, Pairs, node_order
-from dsrnet.inputs.readers.table import Table, plain, split
+from dsrnet.inputs.readers.table import Table, is_summary, split
 from dsrnet.inputs.readers.tally import Tally, counted, insisting, quoted
 
 
@@ -20,9 +20,9 @@ def read_rate_rows(table: Table, nodes: int | None, tally: Tally) -> DemandFile:
     pairs, numerals = Pairs(), Numerals(table.separator)
     for number, text in table.rows():
         with insisting(number):
-            if _is_total(text, table):
+            if any(map(is_summary, _labels(text, table))):
                 tally.filtered += 1
-                tally.note("Left out rows of totals.")
+                tally.note("Left out rows of totals or means.")
                 continue
             record = table.record(text)
             rate = numerals.read_amount(record["rate"], number)
@@ -64,10 +64,12 @@ def read_rate_grid(lines: Lines, nodes: int | None, tally: Tally) -> DemandFile:
     return _demand(pairs, nodes, "rate grid", tally, named=parts.row_names is not None)
 
 
-def _is_total(text: str, table: Table) -> bool:
-    """Tell whether a row holds the word `Total` and a number, but names no pair."""
-    filled = [cell for cell in split(text, table.separator) if cell]
-    return len(filled) < 3 and any(plain(cell) in TOTALS for cell in filled)
+def _labels(text: str, table: Table) -> list[str]:
+    """Return the cells that may mark a total: the node and object, or any in a partial row."""
+    cells = split(text, table.separator)
+    if len(cells) <= max(table.columns.values()) or not cells[table.columns["node"]]:
+        return cells
+    return [cells[table.columns["node"]], cells[table.columns["object"]]]
 
 
 def _top_is_object_numbers(grid: Grid) -> bool:
@@ -80,13 +82,19 @@ def _refuse_ambiguity(grid: Grid) -> None:
     if grid.header is None:
         if grid.rest.shape[1] == 2 and _may_be_pairs(grid):
             raise InputError(f"its three columns may be a list of rates or a grid; {fix}")
-        if counts_up(grid.top) or counts_up(grid.top[1:]):
+        if counts_up(grid.top) or counts_up(grid.top[1:]) or _may_be_headed(grid):
             raise InputError(f"line {grid.line_numbers[0]} may be rates or object numbers; {fix}")
     if not grid.has_labels and counts_up(grid.side):
         raise InputError(
             f"the column that starts with {quoted(grid.side[0])} may be rates or node numbers; "
             "make the first column the nodes, and head it node"
         )
+
+
+def _may_be_headed(grid: Grid) -> bool:
+    """Tell whether the first of several labelled rows, and no other, is rising whole numbers."""
+    rising = np.all(np.diff(grid.rest) > 0, axis=1) & np.all(grid.rest % 1 == 0, axis=1)
+    return grid.has_labels and min(grid.rest.shape) > 1 and rising[0] and not rising[1:].any()
 
 
 def _may_be_pairs(grid: Grid) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from dsrnet.inputs.readers.lines import Line, Lines
-from dsrnet.inputs.readers.numerals import integer
+from dsrnet.inputs.readers.numerals import is_number
 from dsrnet.inputs.readers.table import SPACES, Table
 from dsrnet.inputs.readers.tally import UnreadableError, quoted
 from dsrnet.inputs.readers.times import unit_in_heading
@@ -28,6 +28,10 @@ _SQUID = re.compile(
     \s+ \S+ \s+ [A-Z_]+ /                           # user, and where the reply came from""",
     re.VERBOSE,
 )
+# A server that crashes in the middle of a line writes its next record on the same one.
+_COMMON_TIME = re.compile(r'\[\d\d/\w{3}/\d{4}:[^\]]+\] "')
+_SQUID_START = re.compile(r"\d\.\d{3} +\d+ \S+ \w+/\d{3} ")
+_TWO_RECORDS = "two records on one line; put a line break between them"
 _REQUEST_LINE = re.compile(r"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT) +(/|\w+:)")
 _METHOD = re.compile(r"[A-Za-z_-]+")
 
@@ -76,11 +80,7 @@ def table_log(table: Table) -> Log:
             method, target = _split_request(target)
         if not _METHOD.fullmatch(method):
             raise UnreadableError(f"{quoted(method)} is not a method; check demand.columns.method")
-        status = integer(record.get("status", "200"))
-        if status is None or not 0 <= status <= 999:
-            raise UnreadableError(
-                f"{quoted(record['status'])} is not an HTTP status; check demand.columns.status"
-            )
+        status = _status(record["status"]) if "status" in record else 200
         time = f"{record['date']} {record['time']}" if "date" in record else record.get("time", "")
         return Request(record.get("node") or record.get("client", ""), time, method, target, status)
 
@@ -95,10 +95,19 @@ def table_log(table: Table) -> Log:
     )
 
 
+def _status(cell: str) -> int:
+    value = float(cell.replace(",", ".")) if is_number(cell) else -1.0
+    if not (0 <= value <= 999 and value.is_integer()):
+        raise UnreadableError(f"{quoted(cell)} is not an HTTP status; check demand.columns.status")
+    return int(value)
+
+
 def _parse_common(text: str) -> Request:
     match = _COMMON.match(text)
     if not match:
         raise UnreadableError("not in Common or combined format")
+    if _COMMON_TIME.search(text, match.end("time")):
+        raise UnreadableError(_TWO_RECORDS)
     client, time, request, status = match.groups()
     return Request(client, time, *_split_request(request), int(status))
 
@@ -107,6 +116,8 @@ def _parse_squid(text: str) -> Request:
     match = _SQUID.match(text)
     if not match:
         raise UnreadableError("not in Squid's native format")
+    if _SQUID_START.search(text, match.end("status")):
+        raise UnreadableError(_TWO_RECORDS)
     time, client, status, method, target = match.groups()
     return Request(client, time, method, target, int(status))
 

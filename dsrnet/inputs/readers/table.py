@@ -12,14 +12,16 @@ from statistics import mode
 
 from dsrnet.errors import InputError
 from dsrnet.inputs.readers.lines import Line, Lines
-from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted, quoted
+from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted, listed, quoted
 
 SPACES = " "
 # Commas come last because they also turn up inside numbers.
 _SEPARATORS = "\t;|,"
+_SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "mean", "average"}
 _ENCLOSED = re.compile(r'"[^"]*"|\{[^{}]*\}')
 _VALUE = r"(?:[\d.]+(?:e[+-]?\d+)?|nan|n/?a|null)"
 _SPACED_NUMBERS = re.compile(rf"(^|\t) *{_VALUE} +{_VALUE}( |\t|$)", re.IGNORECASE)
+_SPACED_DECIMAL_COMMAS = re.compile(r" *\d+(,\d+)?( +\d+(,\d+)?)+ *$")
 
 Headings = Mapping[str, Sequence[str]]
 """For each role that a column can have, its usual names, the most telling first."""
@@ -30,8 +32,11 @@ def separators(lines: Lines) -> list[str]:
     # Titles stand at the top, so the lower half is the better witness.
     rows = [_ENCLOSED.sub("", text) for _, text in lines.head[len(lines.head) // 2 :]]
     found = [mark for mark in _SEPARATORS if 2 * sum(mark in row for row in rows) >= len(rows)]
-    tabs_and_spaces_mixed = found == ["\t"] and all(map(_SPACED_NUMBERS.search, rows))
-    return found if found and not tabs_and_spaces_mixed else [SPACES]
+    if found == ["\t"] and all(map(_SPACED_NUMBERS.search, rows)):
+        return [SPACES]
+    if found == [","] and all(map(_SPACED_DECIMAL_COMMAS.match, rows)):
+        return [SPACES]
+    return found or [SPACES]
 
 
 def split(text: str, separator: str) -> list[str]:
@@ -76,6 +81,11 @@ def plain(heading: str) -> str:
     return "".join(filter(str.isalnum, heading.casefold())) or heading
 
 
+def is_summary(label: str) -> bool:
+    """Tell whether a label marks totals or means. `/total` is a name."""
+    return " ".join(label.casefold().rstrip(":").split()) in _SUMMARIES
+
+
 def note_titles(titles: Sequence[Line], tally: Tally) -> None:
     if titles:
         tally.note(
@@ -106,6 +116,17 @@ class Table:
     def heading(self, role: str) -> str:
         return self.header[self.columns[role]] if self.header and role in self.columns else ""
 
+    def sampled(self, column: int) -> list[str]:
+        """Return a column's filled cells in the first rows."""
+        return [row[column] for row in self.sample if column < len(row) and row[column]]
+
+    def unused(self) -> dict[int, str]:
+        """Return the headings of the columns that have no role."""
+        used = self.columns.values()
+        return {
+            column: name for column, name in enumerate(self.header) if name and column not in used
+        }
+
     def rows(self) -> Iterator[Line]:
         """Yield the rows. Files that were joined end to end repeat their header."""
         header = self.lines.head[self.start - 1][1] if self.header else None
@@ -132,8 +153,8 @@ class Table:
             f"{quoted(self.heading(role)) if self.header else f'column {column + 1}'} as the {role}"
             for role, column in self.columns.items()
         )
-        others = self.width - len(set(self.columns.values()))
-        ignored = f", and ignored {counted(others, 'other column')}" if others else ""
+        others = list(self.unused().values())
+        ignored = f", and ignored {listed(others)}" if others else ""
         tally.note(f"Read {roles}{ignored}.")
 
 

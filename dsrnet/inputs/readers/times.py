@@ -10,15 +10,38 @@ from dsrnet.inputs.readers.numerals import Numerals, is_number
 from dsrnet.inputs.readers.table import plain
 from dsrnet.inputs.readers.tally import UnreadableError, quoted
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+UNIX_UNITS = ("s", "ms", "us", "ns")
+UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 IMPLAUSIBLE_SECONDS = 1e11  # over 3,000 years
 
 _NAMES = ("timestamp", "datetime", "time", "ts", "epoch", "unixtime", "timelocal", "t")
-_UNIT_OF_HEADING = {name + unit: unit for name in _NAMES[:-1] for unit in SECONDS}
+_SPELLINGS = {
+    "s": ("s", "sec", "secs", "seconds"),
+    "ms": ("ms", "msec", "millis", "milliseconds"),
+    "us": ("us", "μs", "usec", "micros", "microseconds"),
+    "ns": ("ns", "nsec", "nanos", "nanoseconds"),
+    "min": ("min", "mins", "minutes"),
+    "h": ("h", "hr", "hours"),
+}
+_UNIT_OF_HEADING = {
+    name + spelling: unit
+    for name in _NAMES[:-1]
+    for unit, spellings in _SPELLINGS.items()
+    for spelling in spellings
+}
 TIME_HEADINGS = (*_NAMES, *_UNIT_OF_HEADING, "date")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_APACHE = re.compile(r"\[?(\d\d?)/([A-Za-z]{3})/(\d{4})[: ]([^\]]+)\]?")
+# 31/Jan/2024:09:30:00, 31 Jan 2024 09:30 and 31.01.2024 09:30, which all start with the day.
+_DAY_FIRST = re.compile(
+    r"\[?(\d\d?)(?:[-/ ]([A-Za-z]{3})[-/ ]|\.(\d\d?)\.)(\d{4})(?:[: ]([^\]]+))?\]?"
+)
+_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
+_DATE = re.compile(r"\[?\d{1,4}([-/. ])\w{1,3}\1\d{1,4}($|[ T:])")
+_SHORT_HOUR = re.compile(r"(?<=[ T])(?=\d:\d\d)")
+# A spreadsheet saves a long number as it shows it: to six digits.
+_ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+(?:09|1\d)")
 
 
 def unit_in_heading(heading: str) -> str | None:
@@ -29,18 +52,32 @@ def unit_in_heading(heading: str) -> str | None:
 @lru_cache(maxsize=1024)  # A busy log repeats each second many times.
 def read_date(text: str) -> float:
     """Return a date's seconds since 1970. Without a zone it is in UTC, on every machine."""
+    if _DAY_OR_MONTH_FIRST.match(text):
+        raise UnreadableError(
+            f"{quoted(text)} may start with the day or the month; write it like 2024-01-31T09:30:00"
+        )
     try:
-        if apache := _APACHE.fullmatch(text):
-            day, month, year, clock = apache.groups()
-            iso = f"{year}-{_MONTHS.index(month.lower()) + 1:02}-{day:0>2}T{clock}"
+        if day_first := _DAY_FIRST.fullmatch(text):
+            day, name, month, year, clock = day_first.groups()
+            month = month or _MONTHS.index(name.lower()) + 1
+            iso = f"{year}-{month:0>2}-{day:0>2}T{clock or '00:00'}"
         else:
             iso = text.replace("/", "-").upper()
-        moment = datetime.fromisoformat(iso.removesuffix(" UTC").removesuffix(" GMT"))
+        iso = _SHORT_HOUR.sub("0", iso).removesuffix(" UTC").removesuffix(" GMT")
+        moment = datetime.fromisoformat(iso)
     except ValueError:
         raise UnreadableError(
             f"{quoted(text)} is not a time; write a number, or a date like 2024-01-31T09:30:00"
         ) from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def is_moment(text: str) -> bool:
+    """Tell whether a cell is evidently a point in time: a date, or a Unix time in any unit."""
+    if not is_number(text):
+        return _DATE.match(text) is not None
+    low, high = UNIX_SECONDS
+    return any(low <= float(text.replace(",", ".")) * SECONDS[unit] <= high for unit in UNIX_UNITS)
 
 
 @dataclass
@@ -72,6 +109,10 @@ class Times:
         self.dates = Extent()
 
     def read(self, text: str, line: int) -> float:
+        if "E" in text and _ROUNDED.fullmatch(text):
+            raise UnreadableError(
+                f"{quoted(text)} was rounded by a spreadsheet; export times with all their digits"
+            )
         if is_number(text):
             self.numbers.include(value := self.numerals.read(text, line))
         else:

@@ -72,9 +72,15 @@ def test_no_spot_instance_returns(public_data):
         ("time,event,node\n0,0,a\n5,1,a", "line 2: '0' is no event"),
         ("time_ms,event,node\n0,up,a\n5,down,a", "disagrees with churn.unit"),
         ("1700000000000,up,a\n1700000005000,down,a", "set churn.unit"),
+        ("Time (min),event,node\n0,up,a\n5,down,a", "set it to min"),
         ("0,up,a\n2024-01-01,down,a", "mix dates with numbers"),
     ],
 )
 def test_a_refusal_names_the_file_and_the_cause(saved, text, message):
     with pytest.raises(InputError, match=f"^sample: .*{re.escape(message)}"):
         read_availability(saved(text), unit=1)
+
+
+def test_a_trace_may_run_from_newest_to_oldest(saved):
+    trace = read_availability(saved("9,down,a\n5,up,a\n5,down,a\n0,up,a"), unit=1)
+    assert trace.sessions == (((0, 9),),)

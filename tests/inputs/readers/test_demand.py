@@ -63,6 +63,13 @@ LOGS = {
         "date time c-ip cs-method url status",
         "2024/01/31 09:00:{1:02} {0} {2} {3} {4}",
     ),
+    "dotted": ("Time;Client;Method;URL;Status", "31.1.2024 9:00:{1:02};{0};{2};{3};{4},0"),
+    "month name": ("time,ip,method,url,status", "1 Mar 2024 09:00:{1:02},{0},{2},{3},{4}e0"),
+    "date and clock": ("date,ts,ip,method,url,status", "2024-01-31,9:00:{1:02},{0},{2},{3},{4}"),
+    "date and epoch": (
+        "date,time,ip,method,url,status",
+        "2023-11-14,17000000{1:02},{0},{2},{3},{4}",
+    ),
     "request line": ("client,time,request,status", '{0},{1},"{2} {3} HTTP/1.1",{4}.0'),
 }
 
@@ -164,6 +171,9 @@ def test_the_user_can_name_and_disown_columns(read):
         "node,object,rate\n1,a,0.25\n1,a,0.25\n2,b,3\n2,a,1.25\n",
         "node,a,b\n2,1.25,3\n1,0.5,\n",
         "Demand\n,b,a,Total\n1,0,0.5,0.5\n2,3,1.25,4.25\nTotal,3,1.75,4.75\n",
+        "node,object,rate\n1,a,0.5\n1,Total,0.5\n2,a,1.25\n2,b,3\nTotal,a,1.75\n",
+        "Router,Sum,a,b,Mean\n10,0.5,0.5,0,0.25\n20,4.25,1.25,3,2.125\nAverage,2,1,1,1\n",
+        "a b\n0,5 0,0\n1,25 3,0\n",
         "a\tb\n0.5\t0\n1.25\t3\n",
         '"a" "b"\n"1" 0.5 0\n"2" 1.25 3\n',
     ],
@@ -201,7 +211,18 @@ def test_names_match_across_encodings_and_accents(read):
         (common("a", 0, "GET /x") + "x\ny\n", {"nodes": 1}, "2 of 3 lines cannot be read"),
         (common("a", 0, "HEAD /x"), {"nodes": 1}, "none of its requests is a GET"),
         ("time,url\n", {"nodes": 1}, "holds no requests"),
-        ("time,url\n01/02/2024,/a", {"nodes": 1}, "line 2: '01/02/2024' is not a time"),
+        ("time,url\n01/02/2024,/a", {"nodes": 1}, "line 2: '01/02/2024' may start with the day"),
+        ("time,url\n09:30:00,/a", {"nodes": 1}, "line 2: '09:30:00' is not a time"),
+        ("date,url\n20240131,/a\n20240201,/a", {"nodes": 1}, "20240131 may be dates without"),
+        ("time,url\n1.70001E+12,/a", {"nodes": 1}, "rounded by a spreadsheet"),
+        ("date,time,url\n2024-01-31,15,/a", {"nodes": 1}, "start of the log or of each date"),
+        ("when,url\n2024-01-31T09:00,/a", {"nodes": 1}, "'when' may hold the time"),
+        ("at,url,status\n1700000000,/a,200", {"nodes": 1}, "'at' may hold the time"),
+        ("time,url,op\n0,/a,get\n1,/a,set", {"nodes": 1}, "'op' may hold the method"),
+        ("time,url,code\n0,/a,200\n1,/a,404", {"nodes": 1}, "'code' may hold the status"),
+        ("time,url,num_requests\n0,/a,5\n1,/a,7\nend", {"nodes": 1}, "may hold rates"),
+        ("node,object,value\n1,a,5\n2,a,", {}, "'value' may hold rates"),
+        ("AS,101,105,230\nx,1,2,1\ny,3,4,1", {}, "rates or object numbers"),
         ("time,url\n45352.4,/a\n45353.1,/a", {"nodes": 1}, "spreadsheet's day numbers"),
         ("time,url\n0,/a\n5e12,/a", {"nodes": 1}, "set demand.time_unit"),
         ("time,url\n7,/a\n2024-01-01,/a", {"nodes": 1}, "mix dates with numbers"),
@@ -221,7 +242,7 @@ def test_names_match_across_encodings_and_accents(read):
         ("node;object;rate\n1;a;1.234\n1;b;0,5", {}, "use one decimal mark"),
         ("1,7,0.5\n2,8,0.25", {}, "a list of rates or a grid"),
         ("1,2,3,4\n.5,.5,.5,.5", {}, "rates or object numbers"),
-        ("router,a,b\n1,5,5\n2,5,5", {}, "rates or node numbers"),
+        ("AS,a,b\n1,5,5\n2,5,5", {}, "rates or node numbers"),
         ("a,b,node\n5,5,1\n7,7,2", {}, "move the node column"),
         ("node,a,b\n1,0,5,3\n2,0,5,3", {}, "the header has 3 cells"),
         ("node,a,b\n1,5,5\n1,6,6", {}, "2 rows are named '1'"),
@@ -263,3 +284,26 @@ def test_a_log_is_streamed_with_progress(saved):
     assert len(reports) > 10
     assert reports == sorted(reports)
     assert reports[-1] == ("Reading sample", size, size)
+
+
+@pytest.mark.parametrize("cut", [-1, -12], ids=["whole", "cut short"])
+@pytest.mark.parametrize("name", ["common", "squid"])
+def test_two_records_on_one_line_are_unreadable(read, name, cut):
+    line = LOGS[name][1].format("a", 0, "GET", "/x", 200) + "\n"
+    demand = read(line + line[:cut] + line + line, nodes=1)
+    assert (counts(demand), demand.objects) == ((3, 2, 0, 1), ("/x",))
+
+
+@pytest.mark.parametrize(("heading", "span"), [("Time (min)", 120), ("time_seconds", 2)])
+def test_a_heading_may_spell_out_its_unit(read, heading, span):
+    assert rates(read(f"{heading},url\n0,/a\n2,/a", nodes=1)) == [{"/a": 2 / span}]
+
+
+def test_the_notes_name_what_was_passed_over(read):
+    demand = read("time,url,who,op\n0,/a,x,set\n#1,/b,y,get", nodes=1, columns={"method": ""})
+    assert "ignored 'who', 'op'" in notes(demand)
+    assert "1 comment line, starting with '#1,/b,y,get'" in notes(demand)
+
+
+def test_a_path_is_never_a_total(read):
+    assert rates(read("node,/a,/total\nx,1,2")) == [{"/a": 1, "/total": 2}]

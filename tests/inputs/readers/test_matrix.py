@@ -23,6 +23,7 @@ VALUES = [[0, 1.5, 2], [3, 0.25, np.nan], [0, 5, 0]]
         ("from,c,a,b\na,2,0,1.5\nb,,3,0.25\nc,0,0,5", "abc"),
         (",a,b,c\n0,0,1.5,2\n1,3,0.25,\n2,0,5,0", "abc"),
         (",0,1,2\n0,0,1.5,2\n1,3,0.25,\n2,0,5,0", "012"),
+        (",0,1,2\n1,0,1.5,2\n2,3,0.25,\n3,0,5,0", "012"),
         ("AS,7,4,9\n7,0,1.5,2\n4,3,0.25,\n9,0,5,0", "749"),
         ("1,2,3\n0,1.5,2\n3,0.25,\n0,5,0", "123"),
         ("1,0,1.5,2\n2,3,0.25,\n3,0,5,0", "123"),
@@ -61,9 +62,16 @@ def test_the_seattle_matrix_is_what_numpy_reads(public_data):
         ("0,inf\n1,0", "line 1: 'inf' is not a number"),
         (",a,b\na,0,1\nc,1,0", "the row 'c' has no column"),
         (",1,2\n1,,3\n2,3,", "line 1 may be node numbers"),
+        (",,\n4,,\n5,6,", "a lower triangle without its diagonal"),
         ("a,b\n", "no rows of numbers"),
     ],
 )
 def test_a_refusal_names_the_file_and_the_cause(saved, text, message):
     with pytest.raises(InputError, match=f"^sample: .*{re.escape(message)}"):
         read_matrix(saved(text))
+
+
+def test_a_triangle_is_not_mirrored_and_the_notes_say_so(saved):
+    matrix = read_matrix(saved("0,\n4,0"))
+    np.testing.assert_array_equal(matrix.values, [[0, np.nan], [4, 0]])
+    assert "not mirrored" in " ".join(matrix.reading.notes)

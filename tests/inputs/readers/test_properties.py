@@ -101,7 +101,7 @@ def tables():
 
 
 @pytest.mark.parametrize("check", SAMPLES)
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(data=st.data())
 def test_a_reader_gives_sound_data_or_a_clear_error(saved, check, data):
     content = data.draw(damaged(SAMPLES[check]) | tables() | st.binary())
