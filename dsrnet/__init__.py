@@ -1,1 +1,27 @@
-"""A simulator of the protocols by which a group of caches decides who stores what."""
+"""A simulator of the protocols by which a group of caches decides who stores what.
+
+    >>> import dsrnet
+    >>> result = dsrnet.run(dsrnet.load("two-nodes"))
+    >>> round(result.nodes[0].gain, 6)
+    1.540481
+
+The public API is the names in `__all__`, and those of `dsrnet.extend` and `dsrnet.result`.
+"""
+
+from dsrnet.errors import InputError, SimulationError
+from dsrnet.inputs.loading import load
+from dsrnet.inputs.schema import Scenario
+from dsrnet.result import Result
+from dsrnet.runner.running import compare, run
+from dsrnet.version import __version__
+
+__all__ = [
+    "InputError",
+    "Result",
+    "Scenario",
+    "SimulationError",
+    "__version__",
+    "compare",
+    "load",
+    "run",
+]

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,10 +63,16 @@ class Demand:
             weights[slice(len(self)) if self.ranking is None else self.ranking] = self.weights
         return weights[objects] * self.scale
 
+    def requests(self, generator: "np.random.Generator") -> Iterator[int]:
+        """Yield objects for ever, each with a chance proportional to its rate."""
+        while True:
+            ranks = generator.choice(len(self), 4096, p=self.weights / self.weights.sum())
+            yield from (ranks if self.ranking is None else self.ranking[ranks]).tolist()
+
     def fingerprint(self) -> bytes:
         """Return a digest of the distribution, equal for nodes that differ in rate alone."""
-        objects, rates = self.by_object()
-        shares = (rates / (self.total or 1)).astype("<f4")
+        objects, weights = replace(self, scale=1.0).by_object()
+        shares = (weights / weights.sum()).astype("<f4")
         return hashlib.blake2b(
             objects.astype("<i8").tobytes() + shares.tobytes(), digest_size=8
         ).digest()
@@ -87,7 +94,7 @@ def ranked(demand: Demand, ranking: Objects) -> Demand:
     return replace(demand, ranking=ranking.astype(np.int32, copy=False))
 
 
-def shuffled(demand: Demand, share: float, generator: np.random.Generator) -> Demand:
+def shuffled(demand: Demand, share: float, generator: "np.random.Generator") -> Demand:
     """Pick a `share` of the ranks at random, and permute the objects that hold them."""
     ranking = np.arange(demand.size, dtype=np.int32)
     ranks = generator.choice(demand.size, round(share * demand.size), replace=False)

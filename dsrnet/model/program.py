@@ -12,11 +12,13 @@ from scipy import optimize, sparse
 
 from dsrnet.model.arrays import Floats, Objects
 from dsrnet.model.player import Group, Player
+from dsrnet.model.potential import PotentialGame
 
 
 @dataclass(frozen=True)
 class Solution:
     placements: dict[int, Objects]
+    cost: float
     lower_bound: float
     """No placement has a lower social cost."""
     proven: bool
@@ -70,7 +72,7 @@ class Program:
     def solve(self, time_limit: float) -> Solution:
         """Return the best placements found in `time_limit` seconds of real time."""
         if not len(self._costs):
-            return Solution(self._placements(np.zeros(0)), 0.0, proven=True)
+            return Solution(self._placements(np.zeros(0)), 0.0, 0.0, proven=True)
         found = optimize.milp(
             self._costs,
             integrality=np.arange(len(self._costs)) < self._holds,
@@ -84,9 +86,11 @@ class Program:
         if found.status > 1:
             raise RuntimeError(f"the integer program failed: {found.message}")
         proven = found.status == 0
-        bound = found.fun if proven else max(found.mip_dual_bound or 0.0, 0.0)
+        bound = max(found.mip_dual_bound or 0.0, 0.0) * self._unit
         holds = np.zeros(self._holds) if found.x is None else found.x
-        return Solution(self._placements(holds), float(bound * self._unit), proven)
+        placements = self._placements(holds)
+        cost = PotentialGame(self._group).potential(placements)
+        return Solution(placements, cost, cost if proven else min(float(bound), cost), proven)
 
     def relax(self) -> Relaxation:
         """Solve the linear program, and read the prices off its dual."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dsrnet.model.outlook import Outlook, is_mistreated, isolated_gain
 from dsrnet.model.player import Group, Placements
+from dsrnet.progress import Progress, unwatched
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,16 @@ class Score:
     mistreated: bool
 
 
-def score(group: Group, placements: Placements, serving: Mapping[int, float]) -> dict[int, Score]:
+def score(
+    group: Group,
+    placements: Placements,
+    serving: Mapping[int, float],
+    progress: Progress = unwatched,
+) -> dict[int, Score]:
     """Score every node. `serving` is the chance that each node answers a peer."""
-    scores = {}
+    scores: dict[int, Score] = {}
     for node, player in group.items():
+        progress("Scoring", len(scores), len(group))
         outlook = Outlook(player, placements, serving)
         gain, cost = outlook.gain_and_cost(placements[node])
         regret = outlook.best_reply(placements[node]).improvement

@@ -33,8 +33,8 @@ class Line(NamedTuple):
 class Ledger:
     def __init__(self) -> None:
         self.lines: dict[tuple[str, str, int], Totals] = defaultdict(Totals)
-        self.drops: Counter[tuple[str, str]] = Counter()
-        """Deliveries that did not happen, by kind and cause."""
+        self.drops: Counter[tuple[str, str, str]] = Counter()
+        """Deliveries that did not happen, by phase, kind and cause."""
 
     def total(self) -> Totals:
         return self.by(lambda line: "").get("", Totals())

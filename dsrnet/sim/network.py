@@ -143,7 +143,7 @@ class Network:
             if not sample.countdown:
                 sample.keep(Arrow(sender, receiver, sent, now, cause is not None))
             if cause:
-                self.ledger.drops[kind, cause] += 1
+                self.ledger.drops[phase, kind, cause] += 1
                 if self.trace:
                     self.trace("drop", receiver, sender=sender, phase=phase, kind=kind, cause=cause)
                 continue

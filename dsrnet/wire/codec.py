@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from types import UnionType
-from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, Union, cast, get_args, get_origin, get_type_hints
 
 import msgpack
 import numpy as np
@@ -35,7 +35,7 @@ class Codec:
     """The wire format of one run. It holds public settings only, so all nodes share it."""
 
     def __init__(self, catalogue: Catalogue, encoding: Encoding, error_rate: float) -> None:
-        self._catalogue = catalogue
+        self.catalogue = catalogue
         self._by_position = encoding in ("packed", "auto")
         sets = SetCodec(catalogue, encoding, error_rate)
         self._aliases = {
@@ -50,16 +50,18 @@ class Codec:
         self._parse_large = lru_cache(16)(self._parse)
 
     def encode(self, message: Message) -> Frame:
+        """A message that was decoded, and is now relayed, goes on as the very bytes that came."""
         fields = vars(message)
-        if "_frame" not in fields:
+        codec, frame = fields.get("_encoded", (None, None))
+        if codec is not self:
             items: list[object] = [message.tag]
             object_ids = 0
             for name, field in self._layout(type(message)):
                 items.append(field.write(fields[name]))
                 object_ids += field.count(fields[name])
-            return Frame(msgpack.packb(items), message.kind, object_ids)
-        relayed: Frame = fields["_frame"]
-        return relayed
+            frame = Frame(msgpack.packb(items), message.kind, object_ids)
+            fields["_encoded"] = self, frame
+        return cast(Frame, frame)
 
     def decode(self, data: bytes) -> Message:
         """Raise `FrameError` unless `data` is exactly one well-formed message."""
@@ -82,7 +84,7 @@ class Codec:
             message = kind(*values)
         except (ValueError, msgpack.UnpackException) as error:
             raise FrameError(f"malformed frame: {error or type(error).__name__}") from None
-        vars(message)["_frame"] = Frame(data, kind.kind, object_ids)
+        vars(message)["_encoded"] = self, Frame(data, kind.kind, object_ids)
         return message
 
     def _lay_out(self, kind: Any) -> list[tuple[str, _Field]]:
@@ -112,12 +114,12 @@ class Codec:
         raise TypeError(f"a message cannot have a field of type {hint}")
 
     def _write_object(self, position: int) -> object:
-        return int(position) + 1 if self._by_position else self._catalogue.name_of(int(position))
+        return int(position) + 1 if self._by_position else self.catalogue.name_of(int(position))
 
     def _read_object(self, value: object) -> int:
-        if type(value) is int and 1 <= value <= self._catalogue.size:
+        if type(value) is int and 1 <= value <= self.catalogue.size:
             return value - 1
-        return self._catalogue.position_of(value)
+        return self.catalogue.position_of(value)
 
 
 def _expect(kind: type, value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Liars, and the checks that expose them."""

@@ -1,0 +1,66 @@
+"""Counting the requests that reach an auditor, and working out how many should."""
+
+import math
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+
+from dsrnet.audit.dossier import Tally
+from dsrnet.audit.terms import Terms
+from dsrnet.nodes.node import Node
+from dsrnet.nodes.requests import Query
+from dsrnet.nodes.station import Station
+
+
+class Meter:
+    """A peer that surely lacks an object asks first one of its believed holders, at random.
+
+    All nodes heard the same frames, so an auditor knows those holders too. If the peer's demand
+    is also like its own, it knows what share of the peer's requests come first to itself.
+    """
+
+    def __init__(
+        self, node: Node, station: Station, alike: Collection[int], terms: Terms, start: float
+    ) -> None:
+        self._node = node
+        self._station = station
+        self._terms = terms
+        self._start = start
+        self._counted: set[tuple[int, int]] = set()
+        self._seen: Counter[int] = Counter()
+        self._predictable: Counter[int] = Counter()
+        own, demand = node.beliefs[node.id].objects, node.player.demand
+        holders = np.bincount(np.concatenate([*node.believed.values()]))[own]
+        shares = demand.rates_of(own) / (demand.total or 1) / holders
+        self._telling: dict[int, frozenset[int]] = {}
+        self._share: dict[int, float] = {}
+        for peer in alike:
+            lacks = ~np.isin(own, node.beliefs[peer].ceiling)
+            self._telling[peer] = frozenset(own[lacks].tolist())
+            self._share[peer] = float(shares[lacks].sum())
+
+    def count(self, peer: int, query: Query) -> None:
+        if query.is_first and (peer, query.number) not in self._counted:  # not a duplicate
+            self._counted.add((peer, query.number))
+            self._seen[peer] += 1
+            self._predictable[peer] += query.object in self._telling.get(peer, ())
+
+    def tallies(self, elapsed: float) -> dict[int, Tally]:
+        """Return a tally for every member, after `elapsed` seconds of requests."""
+        end, channels = self._start + elapsed, self._terms.channels
+        outages = [(down, up) for down, up in self._station.outages if down < end]
+        uptime = max(elapsed - sum(min(up, end) - down for down, up in outages), 0.0)
+        # A query is also lost if either end goes down while it is on its way.
+        flight = channels.longest_delay + 1e3 / channels.bandwidth
+        listening = max(uptime - flight * (len(outages) + 1), 0.0)
+        least = listening * math.exp(-flight / self._terms.mean_uptime)
+        return {
+            peer: Tally(
+                self._seen[peer],
+                self._predictable[peer],
+                (1 - channels.loss) * self._share.get(peer, 0.0) * least,
+                (1 - channels.loss) * self._share.get(peer, 0.0) * uptime,
+            )
+            for peer in self._node.members
+        }

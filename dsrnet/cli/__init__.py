@@ -1,0 +1,45 @@
+"""The command line: a thin shell over the Python API.
+
+Exit 0: the run ended, whatever its outcome. Exit 2: bad input. Exit 1: a broken invariant or a bug.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from dsrnet.cli import running, scenarios
+from dsrnet.errors import InputError, SimulationError
+from dsrnet.report.words import printable
+from dsrnet.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (running.run, running.compare, scenarios.examples, scenarios.schema):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"dsrnet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate the protocols by which a group of caches decides who stores what."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's code
+    try:
+        app(prog_name="dsrnet")
+    except (InputError, SimulationError) as error:
+        for line in str(error).split("\n"):
+            print(f"error: {printable(line)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

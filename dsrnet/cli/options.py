@@ -1,0 +1,38 @@
+"""The arguments that several commands share."""
+
+from typing import Annotated, TypeAlias
+
+import typer
+
+from dsrnet.errors import InputError
+from dsrnet.inputs.loading import load
+from dsrnet.inputs.overrides import parse_value
+from dsrnet.inputs.schema import Scenario
+
+ScenarioName: TypeAlias = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `dsrnet examples`.")
+]
+Settings: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key; `none` removes it. Repeatable."),
+]
+AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Protocols: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Protocol names, separated by commas.")
+]
+
+
+def load_scenario(name: str, settings: list[str] | None) -> Scenario:
+    pairs = (split_assignment("--set", setting) for setting in settings or ())
+    return load(name, {key: parse_value(value) for key, value in pairs})
+
+
+def split_assignment(option: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise InputError(f"{option} {text}: write KEY=VALUE, as in {option} group.nodes=8")
+    return key.strip(), value
+
+
+def split_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]

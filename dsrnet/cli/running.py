@@ -1,0 +1,74 @@
+"""`dsrnet run` and `dsrnet compare`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+import typer
+
+from dsrnet.cli.bar import progress_bar
+from dsrnet.cli.options import AsJson, Protocols, ScenarioName, Settings, load_scenario, split_names
+from dsrnet.report import findings, terminal
+from dsrnet.report.files import prepare_folder, save
+from dsrnet.report.words import printable
+from dsrnet.result import Result, dump_json
+from dsrnet.runner import running
+
+Out: TypeAlias = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write result.json and report.html here.")
+]
+
+
+def run(
+    scenario: ScenarioName,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every event as JSON Lines.")
+    ] = None,
+    frames: Annotated[
+        bool, typer.Option("--frames", help="Put each frame in the trace, in hex.")
+    ] = False,
+) -> None:
+    """Run one scenario: who holds what, who gained, and the bytes that it took."""
+    loaded = load_scenario(scenario, settings)
+    if out:
+        prepare_folder(out)
+    with progress_bar() as progress:
+        result = running.run(loaded, trace=trace, frames=frames, progress=progress)
+    if as_json:
+        _print_json(result, list(findings.input_notes(result)))
+    else:
+        terminal.print_run(result, terminal.plain_console())
+    _save(result, out)
+
+
+def compare(
+    scenario: ScenarioName,
+    protocols: Protocols = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    out: Out = None,
+) -> None:
+    """Run several protocols on one scenario, and print one table."""
+    loaded = load_scenario(scenario, settings)
+    if out:
+        prepare_folder(out)
+    with progress_bar() as progress:
+        results = running.compare(loaded, split_names(protocols), progress=progress)
+    if as_json:
+        _print_json(results, terminal.comparison_notes(results))
+    else:
+        terminal.print_comparison(results, terminal.plain_console())
+    _save(results, out)
+
+
+def _print_json(results: Result | Mapping[str, Result], notes: list[str]) -> None:
+    terminal.print_paragraph(notes, terminal.plain_console(stderr=True))
+    print(dump_json(results))
+
+
+def _save(results: Result | Mapping[str, Result], out: Path | None) -> None:
+    if out:
+        terminal.plain_console(stderr=True).print(f"Wrote {printable(save(results, out))}")

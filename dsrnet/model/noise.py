@@ -1,0 +1,36 @@
+"""Glauber dynamics' noisy choice for one slot, and the scale of the noise."""
+
+import numpy as np
+
+from dsrnet.model.arrays import Floats, Objects, object_set
+
+
+def noisy_reply(
+    worth: Floats, held: Objects, slot: int, beta: float, draw: float
+) -> tuple[Objects, float]:
+    """Refill one slot, or leave it empty, with a chance proportional to exp(beta · worth).
+
+    `draw` is uniform on [0, 1). Return the placement, and by how much the potential falls.
+    """
+    empty = len(worth)
+    current = int(held[slot]) if slot < len(held) else empty
+    others = held[held != current]
+    options = np.append(worth, 0.0)
+    options[others] = -np.inf  # a node never holds an object twice
+    allowed = np.flatnonzero(options > -np.inf)
+    # Measured from the best option, no exponent is above zero, whatever beta is.
+    with np.errstate(over="ignore"):
+        weights = np.exp(beta * (options[allowed] - options.max())).cumsum()
+    choice = int(allowed[weights.searchsorted(draw * weights[-1], side="right")])
+    if choice == current:
+        return held, 0.0
+    placement = others if choice == empty else object_set([*others.tolist(), choice])
+    return placement, float(options[choice] - options[current])
+
+
+def margin(worth: Floats, held: Objects, slots: int) -> float:
+    """Return the least by which a change to one slot alters the potential; 0 if none does."""
+    given_up = np.append(worth[held], np.zeros(int(len(held) < slots)))
+    taken = np.append(np.delete(worth, held), 0.0)
+    gaps = np.abs(np.concatenate([given_up.min() - taken, given_up - taken.max()]))
+    return float(gaps[gaps > 0].min()) if gaps.any() else 0.0

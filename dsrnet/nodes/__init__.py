@@ -1,0 +1,1 @@
+"""What runs at every node beneath its protocol: the mailbox, the link, and serving requests."""

@@ -1,0 +1,84 @@
+"""Messages that have arrived and not been read.
+
+They are filed by kind, step and sender, and a protocol asks for the ones that it wants next. So
+the order of arrival, which jitter changes, never reaches a protocol unless it asks for any sender.
+"""
+
+import asyncio
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dsrnet.wire.message import Message
+
+Key = tuple[type[Message], int]
+"""A kind of message, and a step."""
+
+
+@dataclass(eq=False, slots=True)
+class _Wait:
+    keys: Sequence[Key]
+    missing: set[int] | None
+    """The senders still to be heard; `None` if any one will do."""
+    woken: asyncio.Future[None]
+
+
+class Mailbox:
+    def __init__(self) -> None:
+        self._boxes: dict[Key, dict[int, Message]] = defaultdict(dict)
+        self._repeats: dict[tuple[Key, int], deque[Message]] = defaultdict(deque)
+        self._waits: list[_Wait] = []
+
+    def put(self, sender: int, message: Message) -> None:
+        key = type(message), getattr(message, "step", 0)
+        box = self._boxes[key]
+        if sender in box:
+            self._repeats[key, sender].append(message)
+            return
+        box[sender] = message
+        for wait in self._waits:
+            if key in wait.keys:
+                if wait.missing:
+                    wait.missing.discard(sender)
+                if not wait.missing and not wait.woken.done():
+                    wait.woken.set_result(None)
+
+    async def take_from_each(self, key: Key, senders: Sequence[int]) -> dict[int, Message]:
+        while missing := set(senders).difference(self._boxes.get(key, ())):
+            await self._wait((key,), missing)
+        return self._take(key, senders)
+
+    async def take_first(self, keys: Sequence[Key]) -> tuple[int, Message]:
+        while True:
+            for key in keys:
+                for sender in self._boxes.get(key, ()):
+                    return sender, self._take(key, (sender,))[sender]
+            await self._wait(keys, None)
+
+    def describe_waits(self) -> list[str]:
+        """Say what is being waited for, such as `change (step 2) from node 3`."""
+        descriptions = []
+        for wait in self._waits:
+            kinds = " or ".join(f"{kind.kind} (step {step})" for kind, step in wait.keys)
+            senders = ", ".join(map(str, sorted(wait.missing or ())))
+            descriptions.append(f"{kinds} from {f'node {senders}' if senders else 'any node'}")
+        return descriptions
+
+    def _take(self, key: Key, senders: Sequence[int]) -> dict[int, Message]:
+        box = self._boxes[key]
+        taken = {sender: box.pop(sender) for sender in senders}
+        if self._repeats:
+            for sender in senders:
+                if repeats := self._repeats.get((key, sender)):
+                    box[sender] = repeats.popleft()
+        if not box:
+            del self._boxes[key]
+        return taken
+
+    async def _wait(self, keys: Sequence[Key], missing: set[int] | None) -> None:
+        wait = _Wait(keys, missing, asyncio.get_running_loop().create_future())
+        self._waits.append(wait)
+        try:
+            await wait.woken
+        finally:
+            self._waits.remove(wait)

@@ -1,0 +1,135 @@
+"""All that a protocol can see and do."""
+
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from dsrnet.errors import SimulationError
+from dsrnet.model.arrays import Objects, object_set
+from dsrnet.model.player import Player
+from dsrnet.nodes.holding import Holding
+from dsrnet.nodes.mailbox import Mailbox
+from dsrnet.nodes.settings import Settings
+from dsrnet.wire.message import Message
+
+M = TypeVar("M", bound=Message)
+
+Stopped = Literal["settled", "cycle", "limit"]
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a protocol ended, as one node saw it."""
+
+    stopped: Stopped = "settled"
+    cycle: range | None = None
+    """The rounds that would repeat for ever."""
+    figures: object = None
+    """What this node alone worked out, such as an auctioneer's revenue."""
+
+
+Behaviour: TypeAlias = Callable[["Node"], Awaitable[Ending | None]]
+"""A protocol: the coroutine that every node runs. Returning `None` means that it settled."""
+
+
+class Port(Protocol):
+    """A node's way to its own machine."""
+
+    def transmit(self, message: Message, to: Sequence[int], phase: str) -> None: ...
+
+    def echo(self, message: Message) -> Message: ...
+
+    def keep(self, placement: Objects, round: int, step: int) -> None: ...
+
+
+class Node:
+    """One node during one run of a protocol.
+
+    When the set of live nodes changes, the protocol starts again on a new `Node`, with `resumed`
+    set and the placement as it was left. So a protocol never deals with a failure itself.
+    """
+
+    def __init__(
+        self,
+        player: Player,
+        peers: Sequence[int],
+        settings: Settings,
+        placement: Objects,
+        resumed: bool,
+        port: Port,
+        mailbox: Mailbox,
+    ) -> None:
+        self.id = player.id
+        self.player = player
+        """This node's own demand, capacity and costs."""
+        self.peers = tuple(peers)
+        """The other nodes that it can talk to, in ascending order."""
+        self.settings = settings
+        self.resumed = resumed
+        self.phase = "protocol"
+        """The line of the ledger that its messages are charged to."""
+        self.turn: int | None = None
+        self.beliefs: dict[int, Holding] = {}
+        """What each node holds, going by its messages; this one too, as the others heard it."""
+        self.merits: dict[int, float] = {}
+        self._placement = placement
+        self._port = port
+        self._mailbox = mailbox
+
+    @property
+    def members(self) -> tuple[int, ...]:
+        """This node and its peers, in ascending order."""
+        return tuple(sorted((self.id, *self.peers)))
+
+    @property
+    def placement(self) -> Objects:
+        """The objects stored, as catalogue positions from 0. At first, the starting placement."""
+        return self._placement
+
+    @property
+    def believed(self) -> dict[int, Objects]:
+        return {member: holding.objects for member, holding in self.beliefs.items()}
+
+    def store(self, placement: Iterable[int], round: int = 0, step: int = 0) -> None:
+        """Replace the placement. `round` and `step` date the move; round 0 is the start."""
+        if placement is not self._placement:
+            values = placement.tolist() if isinstance(placement, np.ndarray) else placement
+            self._placement = objects = object_set(values)
+            if len(objects) and not 0 <= objects[0] <= objects[-1] < self.settings.objects:
+                raise SimulationError(f"node {self.id} stored an object outside the catalogue")
+        self._port.keep(self._placement, round, step)
+
+    def send(self, to: int, message: Message) -> None:
+        if to not in self.peers:
+            raise SimulationError(f"node {self.id} sent {message.kind} to {to}, which is no peer")
+        self._port.transmit(message, (to,), self.phase)
+
+    def multicast(self, message: M, to: Sequence[int] | None = None) -> M:
+        """Send to all peers, or to some. Return the message as they will read it."""
+        if to is not None and not set(to).issubset(self.peers):
+            raise SimulationError(f"node {self.id} sent {message.kind} to {to}, not all peers")
+        self._port.transmit(message, self.peers if to is None else to, self.phase)
+        return cast(M, self._port.echo(message))
+
+    async def receive(self, kind: type[M], sender: int, step: int = 0) -> M:
+        return cast(M, (await self._mailbox.take_from_each((kind, step), (sender,)))[sender])
+
+    async def receive_any(self, *kinds: type[M], step: int = 0) -> tuple[int, M]:
+        """Return the first message of any of these kinds, with its sender."""
+        return cast(tuple[int, M], await self._mailbox.take_first([(k, step) for k in kinds]))
+
+    async def gather(
+        self, kind: type[M], senders: Sequence[int] | None = None, step: int = 0
+    ) -> dict[int, M]:
+        """Return one message from each peer, or from each of `senders`, in their order."""
+        senders = self.peers if senders is None else senders
+        return cast(dict[int, M], await self._mailbox.take_from_each((kind, step), senders))
+
+    async def exchange(self, message: M) -> dict[int, M]:
+        """Multicast `message`, and return everyone's of the same kind, by ascending sender."""
+        own = self.multicast(message)
+        heard = await self.gather(type(message), step=getattr(message, "step", 0))
+        heard[self.id] = own
+        return dict(sorted(heard.items()))

@@ -1,0 +1,1 @@
+"""What one node does, in a file for each protocol."""

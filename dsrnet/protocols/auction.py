@@ -1,0 +1,73 @@
+"""The auction of Section 4 of the paper on non-metric access costs.
+
+The paper gives no way to find the prices, so an auctioneer solves the dual linear program. Each
+client then puts towards every slot what the price leaves after the cost of reaching it.
+"""
+
+import numpy as np
+
+from dsrnet.model.arrays import Floats
+from dsrnet.model.market import Sale, award
+from dsrnet.model.player import Group, Player
+from dsrnet.model.potential import PotentialGame
+from dsrnet.nodes.node import Ending, Node
+from dsrnet.protocols.optimum import assign, gather_group
+from dsrnet.protocols.tree import Tree, span_tree
+from dsrnet.wire.message import Message, Numbers
+
+
+class Prices(Message, tag=23):
+    node: int
+    servers: tuple[int, ...]
+    prices: Numbers
+    """The fee for one request, for each object that the node wants, in the catalogue's order."""
+
+
+class Bids(Message, tag=24):
+    node: int
+    amounts: Numbers
+    """For each server in turn, what the node puts towards each of those objects."""
+
+
+async def auction(node: Node) -> Ending:
+    tree = await span_tree(node)
+    if group := await gather_group(node, tree):
+        return await conduct_auction(node, tree, group)
+    await bid(node, tree, [])
+    await assign(node, tree, {}, "awards")
+    return Ending()
+
+
+async def bid(node: Node, tree: Tree, price_lists: list[Prices]) -> list[Bids]:
+    """Learn the prices and answer with bids. The auctioneer passes the lists, and gets the bids."""
+    node.phase = "prices"
+    prices = await tree.deal(Prices, price_lists, lambda told: told.node)
+    node.phase = "bids"
+    return await tree.collect(Bids(node.id, amounts(node.player, prices)))
+
+
+def amounts(client: Player, told: Prices) -> Floats:
+    _, rates = client.demand.by_object()
+    costs = np.array([min(client.cost_from(server), client.origin) for server in told.servers])
+    surplus: Floats = rates * (told.prices - costs[:, None]).clip(min=0)
+    return surplus.ravel()
+
+
+async def conduct_auction(node: Node, tree: Tree, group: Group) -> Ending:
+    from dsrnet.model.program import Program  # SciPy takes half a second to import
+
+    relaxation, game = Program(group).relax(), PotentialGame(group)
+    servers = tuple(member for member, player in group.items() if player.slots)
+    wanted = {member: player.demand.by_object()[0] for member, player in group.items()}
+    price_lists = [
+        Prices(member, servers, relaxation.prices[wanted[member], client])
+        for client, member in enumerate(group)
+    ]
+    offered = np.zeros((len(servers), node.settings.objects))
+    for told in sorted(await bid(node, tree, price_lists), key=lambda told: told.node):
+        objects = wanted[told.node]
+        offered[:, objects] += told.amounts.reshape(len(servers), len(objects))
+    placements, revenue = award(game, dict(zip(servers, offered, strict=True)), relaxation.whole)
+    await assign(node, tree, placements, "awards")
+    fees = float((game.rates * relaxation.prices).sum())
+    return Ending(figures=Sale(relaxation.lower_bound, fees, revenue, game.potential(placements)))

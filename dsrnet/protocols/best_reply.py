@@ -1,0 +1,131 @@
+"""One move at a time, on a graph or in the potential game. A token says whose move it is."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from dsrnet.model.arrays import Objects
+from dsrnet.model.outlook import Outlook
+from dsrnet.nodes.node import Ending, Node
+from dsrnet.protocols.moves import announce_start, hear_moves, make_move
+from dsrnet.protocols.profile import learn_the_game
+from dsrnet.protocols.referee import Referee, digest_of_move
+from dsrnet.protocols.tree import survey
+from dsrnet.wire.message import Message
+
+
+class Token(Message, tag=13):
+    move: int
+    """A position in the order of moves, repeated for ever."""
+    digest: int
+    moved: bool
+    """Whether anyone has moved in this round."""
+
+
+class Stop(Message, tag=14):
+    moves: int
+    settled: bool
+    cycle: tuple[int, ...]
+    """The first and the last round of the cycle, if there is one."""
+
+    @classmethod
+    def of(cls, moves: int, ending: Ending) -> "Stop":
+        cycle = (ending.cycle[0], ending.cycle[-1]) if ending.cycle else ()
+        return cls(moves, ending.stopped == "settled", cycle)
+
+    def ending(self) -> Ending:
+        if self.cycle:
+            return Ending("cycle", range(self.cycle[0], self.cycle[-1] + 1))
+        return Ending("settled" if self.settled else "limit")
+
+
+async def best_reply(node: Node) -> Ending:
+    routes = await survey(node)
+    choose = await potential_reply(node) if node.settings.potential_game else selfish_reply(node)
+    node.phase = "start"
+    await announce_start(node)
+    node.phase = "moves"
+    return await _Ring(node, routes, choose).play()
+
+
+def selfish_reply(node: Node) -> Callable[[], Objects]:
+    player, swaps = replace(node.player, availability=1.0), node.settings.swaps
+    return lambda: Outlook(player, node.believed).best_reply(node.placement, swaps).placement
+
+
+async def potential_reply(node: Node) -> Callable[[], Objects]:
+    _, game = await learn_the_game(node)
+
+    def choose() -> Objects:
+        if game is None:
+            return node.placement
+        placements = node.believed | {node.id: node.placement}
+        return game.best_reply(node.id, placements, node.settings.swaps).placement
+
+    return choose
+
+
+class _Ring:
+    """The order of moves within one component. Its first node judges each round."""
+
+    def __init__(self, node: Node, routes: dict[int, int], choose: Callable[[], Objects]) -> None:
+        self._node = node
+        self._routes = routes
+        self._choose = choose
+        # Steps count in the whole group's order, so two components never share one.
+        self._turns = [
+            (step, mover)
+            for step, mover in enumerate(node.settings.order, 1)
+            if mover == node.id or mover in routes
+        ]
+        self._referee = Referee(node.settings.max_rounds)
+        self._heard = 0
+        node.turn = next((step for step, mover in self._turns if mover == node.id), None)
+
+    async def play(self) -> Ending:
+        node = self._node
+        if not self._turns:
+            return Ending("settled")
+        message: Token | Stop | None = Token(0, 0, False) if self._mover(0) == node.id else None
+        sender = None
+        while not isinstance(message, Stop):
+            if message is None:
+                sender, message = await self._receive()
+            elif self._mover(message.move) == node.id:
+                sender, message = None, await self._take_turn(message)
+            else:
+                node.send(self._routes[self._mover(message.move)], message)
+                message = None
+        if sender is None or node.player.neighbours is not None:
+            node.multicast(message, [peer for peer in node.peers if peer != sender])
+        await self._catch_up(message.moves)
+        return message.ending()
+
+    async def _receive(self) -> tuple[int, Token | Stop]:
+        sender, message = await self._node.receive_any(Token, Stop)
+        assert isinstance(message, Token | Stop)
+        return sender, message
+
+    async def _take_turn(self, token: Token) -> Token | Stop:
+        node, moved = self._node, token.moved
+        rounds_played, position = divmod(token.move, len(self._turns))
+        if rounds_played and not position:
+            if ending := self._referee.judge(rounds_played, token.digest, moved):
+                return Stop.of(token.move, ending)
+            moved = False
+        await self._catch_up(token.move)
+        before, step = node.placement, self._turns[position][0]
+        moved |= make_move(
+            node, self._choose(), label=token.move, round=rounds_played + 1, step=step
+        )
+        return Token(token.move + 1, token.digest ^ digest_of_move(node, before), moved)
+
+    async def _catch_up(self, moves: int) -> None:
+        """Hear the neighbours' part in the first `moves` moves, which the token may overtake."""
+        peers = set(self._node.peers)
+        for move in range(self._heard, moves):
+            if self._mover(move) in peers:
+                await hear_moves(self._node, [self._mover(move)], move)
+        self._heard = moves
+
+    def _mover(self, move: int) -> int:
+        return self._turns[move % len(self._turns)][1]

@@ -1,0 +1,175 @@
+"""Glauber dynamics, from Section 3 of the paper on non-metric access costs.
+
+One slot at a time, chosen at random, is refilled by a noisy best reply. A baton goes to the node
+whose slot is next, and only real changes are multicast. Nodes without slots take no part.
+"""
+
+import math
+import statistics
+from collections.abc import Callable
+from itertools import accumulate
+
+from dsrnet.model.arrays import NOTHING, Objects, swapped, without
+from dsrnet.model.noise import margin, noisy_reply
+from dsrnet.model.potential import PotentialGame
+from dsrnet.nodes.node import Ending, Node
+from dsrnet.protocols.profile import learn_the_game
+from dsrnet.seeds import stream
+from dsrnet.wire.message import ExactSet, Message
+
+HOTTEST, COLDEST = 1.0, 0.03
+"""The first and the last temperature of the annealing, in typical margins."""
+
+
+class Refill(Message, tag=17):
+    step: int
+    """How many refills, by anyone, came before it."""
+    evicted: ExactSet
+    inserted: ExactSet
+
+
+class Baton(Message, tag=18):
+    update: int
+    refills: int
+    excess: float
+    """How far the potential is above the lowest seen."""
+    best: int
+    """After how many refills that was."""
+
+
+class Margin(Message, tag=19):
+    margin: float
+
+
+async def glauber(node: Node) -> Ending:
+    slots, game = await learn_the_game(node)
+    node.store(node.placement)
+    if game is None:
+        return Ending()
+    play = _Play(node, game, {member: room for member, room in slots.items() if room})
+    updates = node.settings.steps or default_updates(sum(slots.values()))
+    await play.share_start()
+    if (beta := node.settings.beta) is not None:
+        await play.wander(updates, lambda progress: beta)
+        return Ending("limit")  # at a fixed beta the chain never settles
+
+    await play.quench()
+    hottest = HOTTEST * await play.typical_margin()
+    best = await play.wander(updates, lambda progress: (HOTTEST / COLDEST) ** progress / hottest)
+    play.return_to(best)
+    return await play.quench()
+
+
+def default_updates(slots: int) -> int:
+    """Return 200 for each slot, or as few as 20 where there are more than 100 slots."""
+    return max(min(200 * slots, 20_000), 20 * slots)
+
+
+class _Play:
+    """One server's part, and its record of what all servers hold."""
+
+    def __init__(self, node: Node, game: PotentialGame, slots: dict[int, int]) -> None:
+        self._node = node
+        self._game = game
+        self._servers = list(slots)
+        self._others = [server for server in slots if server != node.id]
+        self._slots_up_to = list(accumulate(slots.values()))
+        self._placements = dict.fromkeys(slots, NOTHING)
+        self._undo: list[tuple[int, Objects]] = []
+        self._rounds = 0
+        self._random = stream(node.settings.seed, "glauber", node.id)
+
+    async def share_start(self) -> None:
+        self._node.phase = "start"
+        await self._take_turns(lambda: self._node.placement, round=0)
+
+    async def quench(self) -> Ending:
+        """Play best replies in turn, without noise, until a round is quiet."""
+        node = self._node
+        node.phase = "quench"
+        for _ in range(node.settings.max_rounds):
+            self._rounds += 1
+            before = dict(self._placements)
+            await self._take_turns(
+                lambda: self._game.best_reply(node.id, self._placements).placement, self._rounds
+            )
+            if all(self._placements[server] is held for server, held in before.items()):
+                return Ending("settled")
+        return Ending("limit")
+
+    async def typical_margin(self) -> float:
+        """Agree on the instance's scale: the median of what the servers' closest calls cost."""
+        node = self._node
+        own = margin(self._game.worth(node.id, self._placements), node.placement, node.player.slots)
+        node.multicast(Margin(own), self._others)
+        margins = [own, *(m.margin for m in (await node.gather(Margin, self._others)).values())]
+        return statistics.median([gap for gap in margins if gap > 1e-200] or [1.0])
+
+    async def wander(self, updates: int, beta_at: Callable[[float], float]) -> int:
+        """Make the noisy updates. Return after how many refills the potential was lowest."""
+        node = self._node
+        node.phase = "updates"
+        # The lowest server begins by drawing whose slot is first.
+        start = Baton(0, len(self._undo), 0.0, len(self._undo))
+        baton = self._hand_on(start, updates) if node.id == self._servers[0] else None
+        while True:
+            if baton is None:
+                _, baton = await node.receive_any(Baton)
+            await self._catch_up(baton.refills)
+            if baton.update == updates:
+                self._rounds += math.ceil(updates / self._slots_up_to[-1])
+                return baton.best
+            baton = self._hand_on(self._update(baton, beta_at(baton.update / updates)), updates)
+
+    def return_to(self, refills: int) -> None:
+        """Undo all later refills. Every server has heard them, so nothing needs to be sent."""
+        self._placements.update(reversed(self._undo[refills:]))
+        self._rounds += 1
+        self._node.store(self._placements[self._node.id], self._rounds)
+
+    def _update(self, baton: Baton, beta: float) -> Baton:
+        node, draw = self._node, self._random
+        worth = self._game.worth(node.id, self._placements)
+        slot = draw.randrange(node.player.slots)
+        placement, fall = noisy_reply(worth, node.placement, slot, beta, draw.random())
+        if placement is not node.placement:
+            round = self._rounds + 1 + baton.update // self._slots_up_to[-1]
+            self._refill(placement, round, baton.update + 1)
+        refills, excess = len(self._undo), baton.excess - fall
+        return Baton(
+            baton.update + 1, refills, max(excess, 0.0), refills if excess < 0 else baton.best
+        )
+
+    def _hand_on(self, baton: Baton, updates: int) -> Baton | None:
+        """Return the baton if it stays here. The last one goes to all, and ends the updates."""
+        node = self._node
+        if baton.update == updates:
+            return node.multicast(baton, self._others)
+        [holder] = self._random.choices(self._servers, cum_weights=self._slots_up_to)
+        if holder == node.id:
+            return baton
+        node.send(holder, baton)
+        return None
+
+    async def _take_turns(self, choose: Callable[[], Objects], round: int) -> None:
+        first, turn = len(self._undo), self._servers.index(self._node.id)
+        await self._catch_up(first + turn)
+        self._refill(choose(), round, turn + 1)
+        await self._catch_up(first + len(self._servers))
+
+    def _refill(self, placement: Objects, round: int, step: int) -> None:
+        node, before = self._node, self._placements[self._node.id]
+        node.store(placement, round, step)
+        refill = Refill(len(self._undo), without(before, placement), without(placement, before))
+        node.multicast(refill, self._others)
+        self._note(node.id, refill)
+
+    async def _catch_up(self, refills: int) -> None:
+        while len(self._undo) < refills:
+            self._note(*await self._node.receive_any(Refill, step=len(self._undo)))
+
+    def _note(self, server: int, refill: Refill) -> None:
+        before = self._placements[server]
+        self._undo.append((server, before))
+        if len(refill.evicted) or len(refill.inserted):
+            self._placements[server] = swapped(before, refill.evicted, refill.inserted)

@@ -1,0 +1,79 @@
+"""Mistreatment-free object placement, for "Distributed Selfish Replication under Node Churn".
+
+That paper (Jaho and others) names the protocol and leaves it undefined. Here it is TSLS in which
+nodes also announce their availability, value an object by the chance that no other holder is up,
+and play until a round is quiet. Nobody is then mistreated, since greedy placement was a choice.
+"""
+
+from collections.abc import Callable
+from itertools import count
+
+from dsrnet.model.arrays import Objects
+from dsrnet.model.outlook import Outlook, greedy_placement, is_mistreated, isolated_gain
+from dsrnet.nodes.node import Ending, Node, Stopped
+from dsrnet.protocols.merit import merit_of, turns_by_merit
+from dsrnet.protocols.moves import play_round
+from dsrnet.protocols.tsls import place_greedily
+from dsrnet.wire.message import Message
+
+
+class MeritAndAvailability(Message, tag=4, kind="merit"):
+    node: int
+    merit: float
+    availability: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.availability <= 1:
+            raise ValueError("an availability that is no probability")
+
+
+async def mfop(node: Node) -> Ending:
+    turns, availability = await decide_turns(node)
+    await place_greedily(node)
+    return await improve(node, turns, lambda: Outlook(node.player, node.believed, availability))
+
+
+async def decide_turns(node: Node) -> tuple[list[int], dict[int, float]]:
+    """Phase DT: as in TSLS, with each node's availability beside its merit."""
+    node.phase = "dt"
+    merit = merit_of(node.player, node.settings.merit)
+    heard = await node.exchange(MeritAndAvailability(node.id, merit, node.player.availability))
+    return turns_by_merit(node, heard), {peer: told.availability for peer, told in heard.items()}
+
+
+async def improve(node: Node, turns: list[int], outlook: Callable[[], Outlook]) -> Ending:
+    """Phase 1: best replies in turn, until a round is quiet."""
+    node.phase = "1"
+
+    def best_reply() -> Objects:
+        return outlook().best_reply(node.placement, node.settings.swaps).placement
+
+    stopped: Stopped = "limit"
+    cycle = None
+    first_seen: dict[int, int] = {}
+    for round in range(1, node.settings.max_rounds + 1):
+        # Everyone heard the same frames, so everyone sees a repeated state in the same round.
+        state = hash(tuple(holding.digest for holding in node.beliefs.values()))
+        if first_seen.setdefault(state, round) < round:
+            stopped, cycle = "cycle", range(first_seen[state], round)
+            break
+        if not await play_round(node, turns, round, best_reply):
+            return Ending("settled")
+    await fall_back(node, turns, outlook, first_round=len(first_seen) + 1)
+    return Ending(stopped, cycle)
+
+
+async def fall_back(
+    node: Node, turns: list[int], outlook: Callable[[], Outlook], first_round: int
+) -> None:
+    """Mistreated nodes return to greedy placement, which cannot be mistreated, until none is."""
+    node.phase = "fallback"
+    alone = isolated_gain(node.player)
+
+    def retreat() -> Objects:
+        gain, _ = outlook().gain_and_cost(node.placement)
+        return greedy_placement(node.player) if is_mistreated(gain, alone) else node.placement
+
+    for round in count(first_round):
+        if not await play_round(node, turns, round, retreat):
+            return

@@ -1,0 +1,72 @@
+"""Telling peers of a placement and of changes to it: the part that all selfish protocols share."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from dsrnet.model.arrays import Objects, without
+from dsrnet.nodes.holding import Holding
+from dsrnet.nodes.node import Node
+from dsrnet.wire.message import Message, ObjectSet
+
+
+class Placement(Message, tag=2):
+    objects: ObjectSet
+
+    @cached_property
+    def holding(self) -> Holding:
+        return Holding(self.objects)
+
+
+class Change(Message, tag=3):
+    step: int
+    eviction_set: ObjectSet
+    insertion_set: ObjectSet
+
+    @cached_property
+    def is_a_move(self) -> bool:
+        return bool(len(self.eviction_set) or len(self.insertion_set))
+
+
+async def announce_start(node: Node) -> None:
+    """Store the starting placement, tell the peers, and learn theirs."""
+    node.store(node.placement)
+    placements = await node.exchange(Placement(node.placement))
+    node.beliefs = {sender: placement.holding for sender, placement in placements.items()}
+
+
+def make_move(node: Node, placement: Objects, *, label: int, round: int, step: int) -> bool:
+    """Store `placement` and multicast the change, even an empty one. Return whether it moved.
+
+    `label` is the step under which the peers will ask for the change.
+    """
+    before = node.placement
+    node.store(placement, round, step)
+    change = Change(label, without(before, placement), without(placement, before))
+    return believe(node, node.id, node.multicast(change))
+
+
+async def hear_moves(node: Node, senders: Sequence[int], label: int) -> bool:
+    """Wait for a change from each of `senders`. Return whether any of them moved."""
+    moved = False
+    for sender, change in (await node.gather(Change, senders, label)).items():
+        moved |= believe(node, sender, change)
+    return moved
+
+
+def believe(node: Node, sender: int, change: Change) -> bool:
+    if change.is_a_move:
+        node.beliefs[sender] = node.beliefs[sender].after(
+            change.eviction_set, change.insertion_set, exact=node.settings.exact_sets
+        )
+    return change.is_a_move
+
+
+async def play_round(
+    node: Node, turns: list[int], round: int, choose: Callable[[], Objects]
+) -> bool:
+    """Hear the earlier turns, move, and hear the later ones. Return whether anyone moved."""
+    turn = turns.index(node.id)
+    earlier = await hear_moves(node, turns[:turn], round)
+    own = make_move(node, choose(), label=round, round=round, step=turn + 1)
+    later = await hear_moves(node, turns[turn + 1 :], round)
+    return earlier or own or later

@@ -1,0 +1,68 @@
+"""Parallel best-reply dynamics, from the poster "Selfish Content Replication" on graphs.
+
+Nodes of one colour are never neighbours, so they can all move at once. No clock is needed: a node
+moves when it has heard from its neighbours of lower colours.
+"""
+
+from itertools import count
+
+from dsrnet.nodes.node import Ending, Node
+from dsrnet.protocols.best_reply import selfish_reply
+from dsrnet.protocols.moves import announce_start, hear_moves, make_move
+from dsrnet.protocols.referee import Referee, digest_of_move
+from dsrnet.protocols.tree import span_tree
+from dsrnet.seeds import stream
+from dsrnet.wire.message import Message
+
+
+class Colour(Message, tag=15):
+    colour: int
+
+
+class RoundSummary(Message, tag=16):
+    step: int
+    digest: int
+    moved: bool
+
+
+async def pbrd(node: Node) -> Ending:
+    tree = await span_tree(node)
+    colour, colours = await colour_graph(node)
+    earlier = [peer for peer in node.peers if colours[peer] < colour]
+    later = [peer for peer in node.peers if colours[peer] > colour]
+    node.phase = "start"
+    await announce_start(node)
+
+    node.phase = "moves"
+    choose, referee, digest = selfish_reply(node), Referee(node.settings.max_rounds), 0
+    round = 0
+    while True:
+        round += 1
+        await hear_moves(node, earlier, round)
+        before = node.placement
+        moved = make_move(node, choose(), label=round, round=round, step=colour)
+        await hear_moves(node, later, round)
+        digest ^= digest_of_move(node, before)
+        summary = await tree.all_reduce(RoundSummary(round, digest, moved), merge)
+        if ending := referee.judge(round, summary.digest, summary.moved):
+            return ending
+
+
+def merge(one: RoundSummary, other: RoundSummary) -> RoundSummary:
+    return RoundSummary(one.step, one.digest ^ other.digest, one.moved or other.moved)
+
+
+async def colour_graph(node: Node) -> tuple[int, dict[int, int]]:
+    """Take the least colour left by the neighbours of higher priority (Jones and Plassmann)."""
+    node.phase = "colour"
+
+    def priority(member: int) -> tuple[float, int]:
+        return stream(node.settings.seed, "colour", member).random(), member
+
+    own = priority(node.id)
+    heard = await node.gather(Colour, [peer for peer in node.peers if priority(peer) > own])
+    taken = {told.colour for told in heard.values()}
+    node.turn = colour = next(colour for colour in count(1) if colour not in taken)
+    node.multicast(Colour(colour))
+    heard |= await node.gather(Colour, [peer for peer in node.peers if peer not in heard])
+    return colour, {peer: told.colour for peer, told in heard.items()}

@@ -1,0 +1,73 @@
+"""A node's demand, room and costs as a message, for the protocols that need other nodes'."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dsrnet.model.demand import Demand
+from dsrnet.model.player import Group, Player
+from dsrnet.model.potential import PotentialGame
+from dsrnet.nodes.node import Node
+from dsrnet.protocols.vectors import as_fields, as_vector, check_fields
+from dsrnet.wire.message import ExactSet, Message, Numbers
+
+
+class Profile(Message, tag=11):
+    node: int
+    capacity: int
+    local: float
+    remote: float
+    origin: float
+    objects: ExactSet | None
+    rates: Numbers
+    neighbours: tuple[int, ...] | None
+    distances: Numbers | None
+    storage: Numbers
+    """Empty where storage is free; else one cost, or one for each object."""
+
+    def __post_init__(self) -> None:
+        check_fields(self.objects, self.rates)
+
+    @classmethod
+    def of(cls, player: Player) -> "Profile":
+        # A server that is out of reach is as good as one that costs what the origin does.
+        distances = None if player.distances is None else player.distances.clip(max=player.origin)
+        return cls(
+            player.id,
+            player.slots,
+            player.local,
+            player.remote,
+            player.origin,
+            *as_fields(player.demand.rates_of(np.arange(player.demand.size))),
+            None if player.neighbours is None else tuple(sorted(player.neighbours)),
+            distances,
+            np.atleast_1d(player.storage if player.pays_for_storage else []),
+        )
+
+    def player(self, size: int) -> Player:
+        rates = as_vector(self.objects, self.rates, size)
+        return Player(
+            self.node,
+            Demand.of(size, np.arange(size), rates),
+            self.capacity,
+            self.local,
+            self.remote,
+            self.origin,
+            neighbours=None if self.neighbours is None else frozenset(self.neighbours),
+            distances=self.distances,
+            storage=self.storage if len(self.storage) > 1 else float(self.storage.sum()),
+        )
+
+
+def group_of(profiles: Iterable[Profile], size: int) -> Group:
+    return {told.node: told.player(size) for told in sorted(profiles, key=lambda told: told.node)}
+
+
+async def learn_the_game(node: Node) -> tuple[dict[int, int], PotentialGame | None]:
+    """Exchange profiles. Return everyone's slots, and the game if this node has any itself."""
+    node.phase = "profiles"
+    profiles = await node.exchange(Profile.of(node.player))
+    slots = {member: told.capacity for member, told in profiles.items()}
+    if not node.player.slots:
+        return slots, None
+    return slots, PotentialGame(group_of(profiles.values(), node.settings.objects))

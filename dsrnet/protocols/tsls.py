@@ -1,0 +1,46 @@
+"""Two-step local search, from "Distributed Selfish Replication" (Laoutaris and others)."""
+
+from dataclasses import replace
+
+from dsrnet.model.outlook import Outlook
+from dsrnet.nodes.node import Ending, Node
+from dsrnet.protocols.merit import Merit, merit_of, turns_by_merit
+from dsrnet.protocols.moves import announce_start, play_round
+
+
+async def tsls(node: Node) -> Ending:
+    turns = await decide_turns(node)
+    await place_greedily(node)
+    return await improve(node, turns)
+
+
+async def decide_turns(node: Node) -> list[int]:
+    """Phase DT: everyone multicasts its merit pair, and higher merit moves later."""
+    node.phase = "dt"
+    pairs = await node.exchange(Merit(node.id, merit_of(node.player, node.settings.merit)))
+    return turns_by_merit(node, pairs)
+
+
+async def place_greedily(node: Node) -> None:
+    """Phase 0: everyone stores its most popular objects, and multicasts that placement."""
+    node.phase = "0"
+    await announce_start(node)
+
+
+async def improve(node: Node, turns: list[int]) -> Ending:
+    """Phase 1: in turn, everyone swaps multiples for unrepresented objects, and says which."""
+    node.phase = "1"
+    player = replace(node.player, availability=1.0)  # TSLS knows nothing of churn
+    swaps = node.settings.swaps
+    # One round is proved to be enough only for unlimited swaps from the greedy placements.
+    one_round_is_enough = swaps is None and not node.resumed
+    for round in range(1, node.settings.max_rounds + 1):
+        someone_moved = await play_round(
+            node,
+            turns,
+            round,
+            lambda: Outlook(player, node.believed).best_reply(node.placement, swaps).placement,
+        )
+        if one_round_is_enough or not someone_moved:
+            return Ending("settled")
+    return Ending("limit")

@@ -1,0 +1,148 @@
+"""What a result shows, in sentences. The terminal and the page say the same."""
+
+from collections.abc import Iterator, Mapping
+
+from dsrnet.inputs.reading import Reading
+from dsrnet.report.words import amount, counted, listing, nodes_named, printable, seconds, title_of
+from dsrnet.result import Result
+
+
+def isolated_gain(result: Result) -> float:
+    return sum(node.isolated_gain for node in result.nodes)
+
+
+def headline(result: Result) -> list[str]:
+    """Return how the run ended, and what it was worth."""
+    ending = {"settled": "settled", "cycle": "fell into a cycle", "limit": "stopped at its limit"}
+    game = " of the potential game" if result.game == "potential" else ""
+    alone = isolated_gain(result)
+    ratio = f", {result.social_gain / alone:.4f} times that of staying alone" if alone > 0 else ""
+    mistreated = [node.id for node in result.nodes if node.mistreated]
+    verb = "is" if len(mistreated) <= 1 else "are"
+    return [
+        f"{_opening(title_of(result))} on {counted(len(result.nodes), 'node')} and "
+        f"{counted(result.objects, 'object')} {ending[result.stopped]} after "
+        f"{counted(result.rounds, 'round')} and {seconds(result.virtual_time)}, "
+        f"{'in' if result.equilibrium else 'not in'} equilibrium{game}.",
+        f"Social gain is {amount(result.social_gain)} a second{ratio}, "
+        f"and {nodes_named(mistreated) if mistreated else 'nobody'} {verb} mistreated.",
+    ]
+
+
+def comparison_headline(results: Mapping[str, Result]) -> list[str]:
+    rivals = [result for name, result in results.items() if name != "optimum"]
+    best = max(rivals or results.values(), key=lambda result: result.social_gain)
+    share = (
+        f", {best.social_gain / best.optimum_gain:.2%} of the optimum's"
+        if best.optimum_gain
+        else ""
+    )
+    unfair = [title_of(r) for r in results.values() if any(node.mistreated for node in r.nodes)]
+    return [
+        f"{_opening(title_of(best))} has the highest social gain{share}, "
+        f"for {counted(best.traffic.bytes_sent, 'byte')}.",
+        f"Some node is mistreated under {', '.join(unfair)}."
+        if unfair
+        else "Nobody is mistreated.",
+    ]
+
+
+def _opening(title: str) -> str:
+    return printable(title[:1].upper() + title[1:])
+
+
+def details(result: Result) -> Iterator[str]:
+    """Yield a sentence on each further part that this result has."""
+    beliefs = result.beliefs
+    if beliefs.false_positives or beliefs.false_negatives:
+        yield (
+            f"False beliefs: {counted(beliefs.false_positives, 'false positive')} and "
+            f"{counted(beliefs.false_negatives, 'false negative')}; "
+            f"{counted(beliefs.lost_objects, 'object')} believed held, but held by nobody."
+        )
+    if result.traffic.dropped:
+        causes = ", ".join(
+            f"{count:,} ({cause})" for cause, count in result.traffic.dropped.items()
+        )
+        yield f"Deliveries dropped: {causes}."
+    if operation := result.operation:
+        yield (
+            f"Operation: {counted(operation.requests, 'request')} in {seconds(operation.duration)} "
+            f"cost {amount(operation.measured_cost)} a second, against "
+            f"{amount(operation.expected_cost)} expected. Served: {operation.local_hit_ratio:.1%} "
+            f"locally, {operation.remote_hit_ratio:.1%} by peers, {operation.origin_hit_ratio:.1%} "
+            f"by the origin. Queries wasted: {operation.wasted_on_false_beliefs:,} on false "
+            f"beliefs, {operation.wasted_on_down_nodes:,} on nodes that were down."
+        )
+    yield from _bounds(result)
+
+
+def _bounds(result: Result) -> Iterator[str]:
+    held = {True: "held", False: "did not hold"}
+    if result.lower_bound is not None:
+        gap = "" if result.gap is None else f" The solver's remaining gap is {result.gap:.2%}."
+        yield (
+            f"Social cost is {amount(result.social_cost)}; "
+            f"no placement costs less than {amount(result.lower_bound)}.{gap}"
+        )
+    if auction := result.auction:
+        bound = (
+            "says nothing"
+            if auction.bound is None
+            else f"of {amount(auction.bound)} {held[auction.bound_held]}"
+        )
+        yield (
+            f"Auction: revenue {amount(auction.revenue)}, welfare {amount(auction.welfare)}, "
+            f"γ = {auction.gamma:.4f}. Theorem 4.1's bound {bound}."
+        )
+    if theorem := result.equilibrium_bound:
+        least = "least" if theorem.optimum_is_proven else "least known"
+        yield (
+            f"The potential is {amount(theorem.potential)}, and the {least} is "
+            f"{amount(theorem.optimum)}. Theorem 2.2's bound of {amount(theorem.bound)} "
+            f"{held[theorem.bound_held]}."
+        )
+    if result.beta_threshold is not None:
+        yield f"Theorem 3.2 promises fast mixing for β up to {result.beta_threshold:.4g}."
+
+
+def cycle_moves(result: Result) -> list[str]:
+    return [
+        f"node {move.node} evicts {listing(move.evicted)} and inserts {listing(move.inserted)}"
+        for move in result.cycle or ()
+    ]
+
+
+def audit_findings(result: Result) -> Iterator[str]:
+    if (audit := result.audit) is None:
+        return
+    accused = nodes_named(audit.accused) if audit.accused else "nobody"
+    yield f"The audit accused {accused}, and took {counted(audit.bytes_sent, 'byte')}."
+    for found in audit.evidence:
+        yield (
+            f"Node {found.node}, at {seconds(found.time)} ({printable(found.check)} check): "
+            f"{printable(found.evidence)}. Witnesses: {nodes_named(found.witnesses)}."
+        )
+    checks: dict[tuple[str, str], list[str]] = {}
+    for gap in audit.unchecked:
+        checks.setdefault((nodes_named(gap.nodes), gap.reason), []).append(gap.check)
+    for (nodes, reason), names in checks.items():
+        yield printable(f"Unchecked for {nodes}: {', '.join(names)} ({reason}).")
+
+
+def input_notes(result: Result) -> Iterator[str]:
+    """Yield the account of each file, and the run's own notes."""
+    for reading in result.inputs:
+        yield from map(printable, _account(reading))
+    yield from map(printable, result.notes)
+
+
+def _account(reading: Reading) -> Iterator[str]:
+    yield (
+        f"Read {reading.file} ({reading.format}): {reading.summary}. Of "
+        f"{counted(reading.lines, 'record')}, {reading.used:,} used, {reading.filtered:,} filtered "
+        f"and {reading.unreadable:,} unreadable."
+    )
+    if reading.first_unreadable:
+        yield f"First unreadable in {reading.file}: {reading.first_unreadable}"
+    yield from reading.notes

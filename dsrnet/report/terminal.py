@@ -1,0 +1,66 @@
+"""Printing results. Nothing here is read as markup, so users' names stay text."""
+
+from collections.abc import Iterable, Mapping
+
+from rich.cells import cell_len
+from rich.console import Console
+
+from dsrnet.report import findings, tables
+from dsrnet.result import Result
+
+_MOVES_SHOWN = 40
+
+
+def plain_console(*, stderr: bool = False) -> Console:
+    # Long lines are left for the terminal to wrap, since a table cut to fit would lose digits.
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def print_run(result: Result, console: Console) -> None:
+    print_paragraph(findings.input_notes(result), console)
+    print_paragraph(findings.headline(result), console, "bold")
+    print_table(tables.node_table(result), console)
+    console.print()
+    print_table(tables.traffic_table(result), console)
+    for lines in (findings.details(result), _cycle(result), findings.audit_findings(result)):
+        if text := "\n".join(lines):
+            console.print(f"\n{text}")
+    if payoff := tables.payoff_table(result):
+        console.print()
+        print_table(payoff, console)
+
+
+def print_comparison(results: Mapping[str, Result], console: Console) -> None:
+    print_paragraph(comparison_notes(results), console)
+    print_paragraph(findings.comparison_headline(results), console, "bold")
+    print_table(tables.comparison_table(results), console)
+
+
+def comparison_notes(results: Mapping[str, Result]) -> list[str]:
+    notes = (note for result in results.values() for note in findings.input_notes(result))
+    return list(dict.fromkeys(notes))
+
+
+def print_paragraph(lines: Iterable[str], console: Console, style: str | None = None) -> None:
+    if text := "\n".join(lines):
+        console.print(text, style=style, end="\n\n")
+
+
+def print_table(table: tables.Table, console: Console) -> None:
+    widths = [max(map(cell_len, cells)) for cells in zip(table.headings, *table.rows, strict=True)]
+    for cells in (table.headings, *table.rows):
+        padded = []
+        for column, cell in enumerate(cells):
+            padding = " " * (widths[column] - cell_len(cell))
+            padded.append(cell + padding if table.is_text(column) else padding + cell)
+        console.print("  ".join(padded).rstrip(), style="bold" if cells is table.headings else None)
+    if table.caption:
+        console.print(table.caption, style="dim")
+
+
+def _cycle(result: Result) -> list[str]:
+    moves = findings.cycle_moves(result)
+    lines = [f"{number:3}. {move}" for number, move in enumerate(moves[:_MOVES_SHOWN], 1)]
+    if moves[_MOVES_SHOWN:]:
+        lines.append(f"     and {len(moves) - _MOVES_SHOWN:,} more, which the JSON has")
+    return [f"These {len(moves):,} moves repeat:", *lines] if moves else []

@@ -1,0 +1,78 @@
+"""Numbers, lists and users' names as they appear in sentences and tables."""
+
+import unicodedata
+from collections.abc import Sequence
+from itertools import groupby
+
+from dsrnet.result import Name, Result
+
+_TITLES = {"tsls": "TSLS", "mfop": "MfOP", "dgr": "DGR", "pbrd": "PBRD"}
+_UNPRINTABLE = ("Cc", "Cf", "Cs", "Zl", "Zp")
+
+
+def printable(text: object) -> str:
+    """Write out control and direction characters, so that a name cannot steer a display."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in _UNPRINTABLE else char
+        for char in str(text)
+    )
+
+
+def title_of(result: Result) -> str:
+    swaps = result.scenario["protocol"]["k"]
+    return _TITLES.get(result.protocol, result.protocol) + (f"({swaps})" if swaps else "")
+
+
+def amount(value: float) -> str:
+    """Write a gain or a cost with seven significant digits, or all those before the point."""
+    return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value + 0.0:#,.7g}" if value else "0"
+
+
+def seconds(value: float) -> str:
+    return f"{value:,.0f} s" if value >= 1e4 else f"{value:,.4g} s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def change(value: float, baseline: float) -> str:
+    """Write how far `value` is from `baseline`, in per cent."""
+    if not baseline:
+        return "–"
+    share = value / baseline - 1
+    return (
+        "0%"
+        if abs(share) < 1e-11
+        else f"{share:+.2%}"
+        if abs(share) >= 5e-5
+        else f"{share * 100:+.1g}%"
+    )
+
+
+def listing(names: Sequence[Name], width: int = 40) -> str:
+    """List names in about `width` characters, with runs of numbers as ranges."""
+    if not names:
+        return "nothing"
+    text, shown = "", 0
+    for part, count in _runs(names):
+        if text and len(text) + len(part) > width:
+            return f"{text} and {len(names) - shown:,} more"
+        text += (", " if text else "") + (part if len(part) <= width else part[: width - 1] + "…")
+        shown += count
+    return text
+
+
+def nodes_named(ids: Sequence[int]) -> str:
+    return f"node{'' if len(ids) == 1 else 's'} {listing(ids)}"
+
+
+def _runs(names: Sequence[Name]) -> list[tuple[str, int]]:
+    numbers = [name for name in names if isinstance(name, int)]
+    if not numbers:
+        return [(printable(name), 1) for name in names]
+    parts = []
+    for _, pairs in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        run = [number for _, number in pairs]
+        parts += [(f"{run[0]}–{run[-1]}", len(run))] if run[2:] else [(str(n), 1) for n in run]
+    return parts

@@ -1,0 +1,246 @@
+"""What a run found. `docs/results.md` describes the same fields, as JSON has them."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from dsrnet.errors import InputError
+from dsrnet.inputs.reading import Reading
+
+FORMAT = 1
+
+Name = int | str
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeResult:
+    """Gains and costs are expected values a second, from the true placements."""
+
+    id: int
+    name: str | None
+    turn: int | None
+    """Its place in the order of play; under `pbrd`, its colour."""
+    up: bool
+    availability: float
+    placement: list[Name]
+    gain: float
+    cost: float
+    isolated_gain: float
+    regret: float
+    mistreated: bool
+    measured_cost: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Count:
+    messages: int
+    deliveries: int
+    bytes_sent: int
+    bytes_delivered: int
+    object_ids: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traffic(Count):
+    by_phase: dict[str, Count]
+    by_kind: dict[str, Count]
+    by_node: dict[str, Count]
+    """By sender: a node's id, `origin`, or `users` for those of nodes that were down."""
+    dropped: dict[str, int]
+    """Deliveries that did not happen, by cause."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beliefs:
+    """What inexact encodings did. The first two count pairs of a holder and an object."""
+
+    false_positives: int
+    false_negatives: int
+    lost_objects: int
+    """Objects that are believed to be in the group, and that nobody holds."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    duration: float
+    requests: int
+    measured_cost: float
+    expected_cost: float
+    local_hit_ratio: float
+    remote_hit_ratio: float
+    origin_hit_ratio: float
+    wasted_on_false_beliefs: int
+    wasted_on_down_nodes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    node: int
+    check: str
+    evidence: str
+    time: float
+    witnesses: list[int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unchecked:
+    check: str
+    nodes: list[int]
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payoff:
+    """A node's turn and gain, beside those of the same run without lies."""
+
+    id: int
+    lie: str | None
+    turn: int | None
+    gain: float
+    honest_turn: int | None
+    honest_gain: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit:
+    accused: list[int]
+    evidence: list[Evidence]
+    unchecked: list[Unchecked]
+    payoff: list[Payoff]
+    bytes_sent: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Move:
+    node: int
+    evicted: list[Name]
+    inserted: list[Name]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auction:
+    revenue: float
+    welfare: float
+    gamma: float
+    bound: float | None
+    """Theorem 4.1's bound on the social cost; `None` where gamma is 1."""
+    bound_held: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class EquilibriumBound:
+    """Theorem 2.2's bound on the potential, which is the social cost with all nodes up."""
+
+    potential: float
+    optimum: float
+    """The least potential; if the search was cut short, the least found."""
+    optimum_is_proven: bool
+    bound: float
+    bound_held: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Phase:
+    name: str
+    start: float
+    end: float
+    deliveries: list[tuple[int, int, float, float, bool]]
+    """An even sample: sender, receiver, when sent, when due, and whether it was dropped.
+
+    Address 0 is the origin, and a negative one is the users of that node.
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outage:
+    kind: str
+    nodes: list[int]
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timeline:
+    """A summary of the run's course, of bounded size, for drawing."""
+
+    end: float
+    social_gain: list[tuple[float, float]]
+    """Times, each with the social gain of the placements then."""
+    phases: list[Phase]
+    outages: list[Outage]
+    """The first of them, if there were very many."""
+    outage_count: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    format: int
+    protocol: str
+    scenario: dict[str, Any]
+    objects: int
+    converged: bool
+    stopped: Literal["settled", "cycle", "limit"]
+    rounds: int
+    steps: int
+    virtual_time: float
+    social_gain: float
+    social_cost: float
+    equilibrium: bool
+    game: Literal["selfish", "potential"]
+    """The game that `equilibrium` refers to."""
+    nodes: list[NodeResult]
+    traffic: Traffic
+    beliefs: Beliefs
+    operation: Operation | None = None
+    audit: Audit | None = None
+    cycle: list[Move] | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    """How far above `lower_bound` an integer program's answer is, as a share of that answer."""
+    auction: Auction | None = None
+    equilibrium_bound: EquilibriumBound | None = None
+    beta_threshold: float | None = None
+    optimum_gain: float | None = None
+    """In a comparison, the social gain of the optimum."""
+    inputs: list[Reading]
+    notes: list[str]
+    timeline: Timeline
+
+    def to_json(self) -> str:
+        return dump_json(self)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Result":
+        """Read what `to_json` wrote, in this or any earlier release."""
+        return from_data(parse_json(text))
+
+
+def dump_json(results: Result | Mapping[str, Result]) -> str:
+    return json.dumps(results, default=_fields, allow_nan=False)
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}") from None
+
+
+def from_data(data: Any) -> Result:
+    from pydantic import TypeAdapter, ValidationError
+
+    if not isinstance(data, dict) or "format" not in data:
+        raise InputError("not a dsrnet result: it has no format field")
+    if data["format"] != FORMAT:
+        raise InputError(f"format is {data['format']!r:.20}, and this release reads {FORMAT}")
+    try:
+        return TypeAdapter(Result).validate_python(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}

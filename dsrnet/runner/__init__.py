@@ -1,0 +1,1 @@
+"""Scenario, to nodes, to simulation, to result."""

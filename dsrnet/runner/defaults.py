@@ -1,0 +1,67 @@
+"""The defaults that depend on the rest of a scenario."""
+
+import math
+from typing import Any
+
+from dsrnet.audit.lies import LIES
+from dsrnet.inputs.demands import DEFAULT_RATE, DEFAULT_SKEW
+from dsrnet.inputs.loading import load
+from dsrnet.inputs.rules import value_of
+from dsrnet.inputs.schema import Scenario
+from dsrnet.inputs.world import DEFAULT_LOCAL, DEFAULT_REMOTE, World
+from dsrnet.nodes.membership import default_heartbeat
+from dsrnet.protocols.glauber import default_updates
+from dsrnet.seeds import stream
+
+_HEARTBEATS_UNDER_ENDLESS_CHURN = 600
+
+
+def churns_throughout(scenario: Scenario, world: World) -> bool:
+    toggles = any(player.availability < 1 for player in world.group.values())
+    return toggles and scenario.churn.during == "all"
+
+
+def fill_defaults(scenario: Scenario, world: World, *, audited: bool) -> Scenario:
+    """Return the scenario with a value for every key that the run will use."""
+    nodes = len(world.group)
+    slots = [player.slots for player in world.group.values()]
+    defaults: dict[str, Any] = {
+        "group.nodes": nodes,
+        "protocol.max_rounds": 200 + 2 * max(slots),
+        "wire.error_rate": _error_rate(scenario, slots, world.catalogue.size),
+    }
+    if not (scenario.demand.file or scenario.demand.rates):
+        defaults["demand.objects"] = world.catalogue.size
+        defaults |= {"demand.zipf": DEFAULT_SKEW, "demand.rate": DEFAULT_RATE}
+    if scenario.costs.matrix is None:
+        defaults |= {"costs.local": DEFAULT_LOCAL, "costs.remote": DEFAULT_REMOTE}
+    if scenario.churn.file is None:
+        defaults["churn.availability"] = 1.0
+    if scenario.protocol.name == "best-reply":
+        order = stream(scenario.seed, "order").sample(range(1, nodes + 1), nodes)
+        defaults["protocol.order"] = order
+    if scenario.protocol.name == "glauber":
+        defaults["protocol.steps"] = default_updates(sum(slots)) or 1
+    if scenario.fault or churns_throughout(scenario, world):
+        heartbeat = scenario.network.heartbeat or default_heartbeat(world.channels, nodes)
+        defaults["network.heartbeat"] = heartbeat
+        if churns_throughout(scenario, world):
+            defaults["protocol.time_limit"] = _HEARTBEATS_UNDER_ENDLESS_CHURN * heartbeat
+    if audited:
+        defaults["audit"] = {}
+    missing = {key: value for key, value in defaults.items() if value_of(scenario, key) is None}
+    for number, liar in enumerate(scenario.liar, 1):
+        missing[f"liar[{number}].factor"] = liar.factor or LIES[liar.lie][1]
+    return load(scenario, missing)
+
+
+def _error_rate(scenario: Scenario, slots: list[int], objects: int) -> float:
+    """Return a rate at which a false positive among the objects that matter is rare in a whole run.
+
+    Errors add up over every filter received, so the usual 1% would lose a visible part of the gain.
+    """
+    protocol = scenario.protocol
+    swaps = 1 if protocol.move == "lazy" else protocol.k
+    rounds = math.ceil(max(slots) / swaps) if swaps else 1
+    chances = len(slots) * (1 + 2 * rounds) * max(min(objects, sum(slots)), 1)
+    return float(f"1e{min(max(math.floor(math.log10(1e-3 / chances)), -9), -6)}")

@@ -1,0 +1,87 @@
+"""What was counted during a run: bytes, false beliefs, and users' requests."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+
+import numpy as np
+
+from dsrnet.model.arrays import NOTHING
+from dsrnet.model.score import Score
+from dsrnet.nodes.holding import Holding
+from dsrnet.nodes.requests import PHASE, Query
+from dsrnet.result import Beliefs, Count, Operation, Traffic
+from dsrnet.runner.simulation import Simulation
+from dsrnet.sim.ledger import Ledger, Line
+
+
+def traffic(ledger: Ledger) -> Traffic:
+    def by(key: Callable[[Line], str]) -> dict[str, Count]:
+        return {name: Count(**asdict(totals)) for name, totals in ledger.by(key).items()}
+
+    def sender(line: Line) -> str:
+        return str(line.sender) if line.sender > 0 else "users" if line.sender else "origin"
+
+    dropped: Counter[str] = Counter()
+    for (_, _, cause), count in ledger.drops.items():
+        dropped[cause] += count
+    return Traffic(
+        **asdict(ledger.total()),
+        by_phase=by(lambda line: line.phase),
+        by_kind=by(lambda line: line.kind),
+        by_node=dict(sorted(by(sender).items(), key=lambda item: (len(item[0]), item[0]))),
+        dropped=dict(sorted(dropped.items())),
+    )
+
+
+def beliefs(simulation: Simulation) -> Beliefs:
+    """Compare what nodes believe with what their peers announced, so that lies do not count."""
+    versions: dict[int, set[Holding]] = defaultdict(set)
+    for host in simulation.placed:
+        for peer, holding in host.node.beliefs.items() if host.node else ():
+            if peer != host.id:
+                versions[peer].add(holding)
+    announced = {
+        node: NOTHING if host.store.announced is None else host.store.announced
+        for node, host in simulation.hosts.items()
+    }
+    phantoms, missed = [NOTHING], 0
+    for peer, holdings in versions.items():
+        believed = [holding.objects for holding in holdings]
+        if any(not np.array_equal(objects, announced[peer]) for objects in believed):
+            phantoms.append(np.setdiff1d(np.concatenate(believed), announced[peer]))
+            unknown = [np.setdiff1d(announced[peer], objects) for objects in believed]
+            missed += len(set(np.concatenate(unknown).tolist()))
+    false = np.concatenate(phantoms)
+    lost = np.setdiff1d(false, np.concatenate([*announced.values()])) if len(false) else NOTHING
+    return Beliefs(false_positives=len(false), false_negatives=missed, lost_objects=len(lost))
+
+
+def measured_costs(simulation: Simulation) -> dict[int, float]:
+    """Return what each node paid a second in the operation phase, storage included."""
+    if not (duration := simulation.plan.scenario.operation.duration):
+        return {}
+    return {
+        node: simulation.stations[node].cost / duration
+        + float(host.player.storage_of(host.store.held).sum())
+        for node, host in simulation.hosts.items()
+    }
+
+
+def operation(simulation: Simulation, scores: Mapping[int, Score]) -> Operation | None:
+    if not (duration := simulation.plan.scenario.operation.duration):
+        return None
+    stations = simulation.stations.values()
+    served = sum((station.served for station in stations), Counter[str]())
+    requests = served.total()
+    return Operation(
+        duration=duration,
+        requests=requests,
+        measured_cost=sum(measured_costs(simulation).values()),
+        expected_cost=sum(score.cost for score in scores.values()),
+        local_hit_ratio=served["local"] / (requests or 1),
+        remote_hit_ratio=served["remote"] / (requests or 1),
+        origin_hit_ratio=served["origin"] / (requests or 1),
+        wasted_on_false_beliefs=sum(station.refusals for station in stations),
+        wasted_on_down_nodes=simulation.network.ledger.drops[PHASE, Query.kind, "receiver down"],
+    )

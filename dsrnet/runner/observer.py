@@ -1,0 +1,99 @@
+"""Deciding when placement is over. The observer sees everything, and tells the nodes nothing."""
+
+import asyncio
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+
+from dsrnet.errors import SimulationError
+from dsrnet.nodes.host import Host
+from dsrnet.nodes.link import PHASE as LINK
+from dsrnet.nodes.membership import patience
+from dsrnet.runner.plan import Plan
+from dsrnet.sim.network import Network
+
+_WAITS_SHOWN = 12
+
+
+class Observer:
+    def __init__(self, plan: Plan, network: Network, hosts: Mapping[int, Host]) -> None:
+        self._plan = plan
+        self._network = network
+        self._loop = network.loop
+        self._hosts = hosts
+        self._changed = asyncio.Event()
+        self._last_activity = -1
+        for host in hosts.values():
+            host.on_finish = self._changed.set
+        network.faults.listeners.append(lambda event, span: self._changed.set())
+        for fault in plan.scenario.fault:
+            self._loop.schedule(fault.until or fault.at, self._changed.set)
+        self._loop.describe_stall = self._describe_stall
+
+    async def await_placement(self) -> bool:
+        """Return true once the group has finished, or false at the time limit."""
+        loop, heartbeat = self._loop, self._plan.heartbeat
+        limit = self._plan.scenario.protocol.time_limit or math.inf
+        # Heartbeats never stop, so with them a deadlock must be looked for.
+        rest = 10 * patience(self._network.channels, heartbeat) if heartbeat else math.inf
+        while not (self._is_calm() and all(host.is_finished for host in self._live_hosts())):
+            if loop.now >= limit:
+                return False
+            self._changed.clear()
+            deadline = min(limit, loop.now + rest)
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(deadline if deadline < math.inf else None):
+                    await self._changed.wait()
+            if not self._changed.is_set() and loop.now < limit:
+                self._check_for_deadlock()
+        return True
+
+    def _live_hosts(self) -> list[Host]:
+        return [host for host in self._hosts.values() if host.is_up]
+
+    def _is_calm(self) -> bool:
+        """Whether no fault is left to wait for, and every live node's view is the true one."""
+        if not self._plan.heartbeat:
+            return True
+        now, gone = self._loop.now, set[int]()
+        for fault in self._plan.scenario.fault:
+            if fault.at > now:
+                if not self._plan.has_operation:  # else it falls in the operation phase
+                    return False
+            elif fault.until is None:
+                gone.update(fault.nodes if fault.kind == "down" else ())
+            elif fault.until > now:
+                return False
+        sides = defaultdict(list)
+        for host in self._hosts.values():
+            if host.is_up:
+                sides[self._network.faults.side_of(host.id)].append(host)
+            elif host.id not in gone and host.player.availability > 0:
+                return False
+        return all(
+            {host.view for host in side} == {(side[0].view.epoch, tuple(host.id for host in side))}
+            for side in sides.values()
+        )
+
+    def _check_for_deadlock(self) -> None:
+        lines = self._network.ledger.lines
+        activity = sum(totals.messages for line, totals in lines.items() if line[0] != LINK)
+        is_still, self._last_activity = activity == self._last_activity, activity
+        all_wait = all(
+            host.link.is_idle and (host.is_finished or host.mailbox.describe_waits())
+            for host in self._live_hosts()
+        )
+        if is_still and all_wait and self._is_calm():
+            raise SimulationError(self._describe_stall())
+
+    def _describe_stall(self) -> str:
+        waits = [
+            f"node {host.id} waits for {wait}"
+            for host in self._live_hosts()
+            if not host.is_finished
+            for wait in host.mailbox.describe_waits() or ["something other than a message"]
+        ]
+        if len(waits) > _WAITS_SHOWN:
+            waits[_WAITS_SHOWN:] = [f"and {len(waits) - _WAITS_SHOWN:,} more"]
+        return f"deadlock at {self._loop.now:g} s: {'; '.join(waits)}"

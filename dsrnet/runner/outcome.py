@@ -1,0 +1,123 @@
+"""Scoring a finished simulation, and putting its result together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dsrnet import result
+from dsrnet.model.score import score
+from dsrnet.nodes.node import Stopped
+from dsrnet.nodes.store import Move
+from dsrnet.progress import Progress
+from dsrnet.runner import measures
+from dsrnet.runner.simulation import Simulation
+from dsrnet.runner.standing import take_stock
+from dsrnet.runner.theory import potential_fields, solver_fields
+from dsrnet.runner.timeline import summarise
+from dsrnet.runner.verdict import verdict
+
+
+def conclude(simulation: Simulation, progress: Progress) -> result.Result:
+    plan, world, hosts = simulation.plan, simulation.plan.world, simulation.hosts
+    standing = take_stock(simulation, at=simulation.loop.now)
+    scores = score(standing.group, standing.placements, standing.serving, progress)
+    measured = measures.measured_costs(simulation)
+    moves = sorted(
+        (move for host in hosts.values() for move in host.store.moves), key=lambda move: move.moment
+    )
+    changes = {move.moment[1:] for move in moves if move.moment.round}
+    stopped = how_it_stopped(simulation)
+    social_gain = sum(each.gain for each in scores.values())
+    judgement: dict[str, Any] = {
+        "game": "selfish",
+        "equilibrium": not any(scores[node].regret for node in standing.live),
+    }
+    if plan.settings.potential_game:
+        judgement |= potential_fields(simulation, standing)
+    return result.Result(
+        format=result.FORMAT,
+        protocol=plan.name,
+        scenario=plan.scenario.model_dump(mode="json"),
+        objects=world.catalogue.size,
+        converged=stopped == "settled",
+        stopped=stopped,
+        rounds=len({(epoch, round) for epoch, round, _ in changes}),
+        steps=len(changes),
+        virtual_time=simulation.placed_at,
+        social_gain=social_gain,
+        social_cost=sum(each.cost for each in scores.values()),
+        nodes=[
+            result.NodeResult(
+                id=node,
+                name=world.names[node - 1] if world.names else None,
+                turn=hosts[node].turn,
+                up=player.availability > 0,
+                availability=player.availability,
+                placement=world.catalogue.names_of(standing.placements[node]),
+                measured_cost=measured.get(node),
+                **vars(scores[node]),
+            )
+            for node, player in standing.group.items()
+        ],
+        traffic=measures.traffic(simulation.network.ledger),
+        beliefs=measures.beliefs(simulation),
+        operation=measures.operation(simulation, scores),
+        audit=verdict(simulation, scores) if plan.scenario.audit else None,
+        cycle=_cycle(simulation, moves),
+        inputs=list(world.readings),
+        notes=[*world.notes, *_notes(simulation, stopped)],
+        timeline=summarise(simulation, standing, moves, social_gain),
+        **judgement,
+        **solver_fields(simulation),
+    )
+
+
+def how_it_stopped(simulation: Simulation) -> Stopped:
+    """Return the worst ending in any component."""
+    endings = {host.ending.stopped for host in simulation.placed if host.ending}
+    if not simulation.finished or "limit" in endings:
+        return "limit"
+    return "cycle" if "cycle" in endings else "settled"
+
+
+def _cycle(simulation: Simulation, moves: Sequence[Move]) -> list[result.Move] | None:
+    repeating = {
+        (host.id, host.view.epoch): host.ending.cycle
+        for host in simulation.placed
+        if host.ending and host.ending.cycle
+    }
+    names = simulation.plan.world.catalogue.names_of
+    cycle = [
+        result.Move(node=node, evicted=names(evicted), inserted=names(inserted))
+        for moment, node, evicted, inserted in sorted(moves, key=lambda move: move.moment[1:])
+        if moment.round in repeating.get((node, moment.epoch), ())
+    ]
+    return cycle or None
+
+
+def _notes(simulation: Simulation, stopped: Stopped) -> list[str]:
+    name, protocol = simulation.plan.name, simulation.plan.scenario.protocol
+    if not simulation.finished:
+        return [
+            f"Placement was stopped at {protocol.time_limit:g} virtual seconds "
+            "(protocol.time_limit), before the whole group was up and had settled."
+        ]
+    notes = []
+    if stopped == "limit" and name == "optimum":
+        notes.append(
+            f"The solver was stopped after {protocol.solver_time_limit:g} real seconds "
+            "(protocol.solver_time_limit), so this placement may not be the best, nor repeat."
+        )
+    elif stopped == "limit" and protocol.beta is not None:
+        notes.append(
+            f"At a fixed beta play never settles; it ended after {protocol.steps:,} updates."
+        )
+    elif stopped == "limit":
+        notes.append(
+            f"Play was stopped after {protocol.max_rounds} round(s) (protocol.max_rounds)."
+        )
+    if name == "mfop" and stopped != "settled":
+        notes.append("MfOP then fell back: any mistreated node returned to its greedy placement.")
+    churns = any(0 < player.availability < 1 for player in simulation.plan.world.group.values())
+    if churns and name == "optimum":
+        notes.append("This is the optimum for nodes that are always up, scored under churn.")
+    return notes

@@ -1,0 +1,150 @@
+"""Everything decided before a simulation starts. Making a plan finds all remaining bad input."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from dsrnet import limits
+from dsrnet.audit.dossier import Check
+from dsrnet.audit.lies import LIES, Lie
+from dsrnet.errors import InputError
+from dsrnet.inputs.schema import Scenario
+from dsrnet.inputs.world import World
+from dsrnet.model.arrays import Objects, object_set
+from dsrnet.nodes.node import Behaviour
+from dsrnet.nodes.settings import Settings
+from dsrnet.protocols.registry import PROTOCOLS, Entry
+from dsrnet.runner.defaults import churns_throughout, fill_defaults
+from dsrnet.runner.refusals import (
+    PROTOCOL_KEYS,
+    features,
+    require_honoured,
+    require_no_topology,
+    require_room,
+)
+
+_OPEN_TO_OWN_PROTOCOLS = PROTOCOLS["optimum"].honours.union(PROTOCOL_KEYS)
+
+
+@dataclass(frozen=True)
+class Extensions:
+    """What a program adds to a scenario."""
+
+    protocol: Behaviour | None = None
+    lies: Mapping[int, Lie] = field(default_factory=dict)
+    checks: Mapping[str, Check] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    """With its defaults filled in."""
+    world: World
+    name: str
+    behaviour: Behaviour
+    settings: Settings
+    starts: Mapping[int, Objects]
+    """Starting placements that replace the greedy ones."""
+    lies: Mapping[int, Lie]
+    own_checks: Mapping[str, Check]
+    heartbeat: float | None
+    """`None` where no node can fail during placement."""
+
+    @property
+    def has_operation(self) -> bool:
+        return bool(self.scenario.operation.duration or self.scenario.audit)
+
+
+def make_plan(scenario: Scenario, world: World, extensions: Extensions | None = None) -> Plan:
+    own = extensions or Extensions()
+    name: str = scenario.protocol.name
+    entry = PROTOCOLS[name]
+    if own.protocol:
+        name = getattr(own.protocol, "__name__", "custom")
+        entry = Entry(own.protocol, _OPEN_TO_OWN_PROTOCOLS)
+    asked = list(features(scenario, world, audited=bool(own.lies or own.checks)))
+    require_honoured(name, entry, asked)
+    can_fail = bool(scenario.fault) or churns_throughout(scenario, world)
+    if can_fail:
+        require_no_topology(asked, "[[fault]]" if scenario.fault else 'churn.during = "all"')
+    has_costs = "costs.matrix" in asked or "costs.storage" in asked
+    potential_game = name in ("glauber", "auction") or (name == "best-reply" and has_costs)
+    require_room(name, scenario, world, potential_game=potential_game)
+    scenario = fill_defaults(scenario, world, audited="audit" in asked)
+    heartbeat = scenario.network.heartbeat if can_fail else None
+    _require_bounded_faults(scenario, world, heartbeat)
+    return Plan(
+        scenario,
+        world,
+        name,
+        entry.behaviour,
+        _settings(scenario, world, name, potential_game),
+        _starts(scenario, world),
+        _lies(scenario, world, own.lies),
+        own.checks,
+        heartbeat,
+    )
+
+
+def _settings(scenario: Scenario, world: World, name: str, potential_game: bool) -> Settings:
+    protocol = scenario.protocol
+    assert protocol.max_rounds is not None
+    return Settings(
+        seed=scenario.seed,
+        objects=world.catalogue.size,
+        exact_sets=scenario.wire.encoding in ("ids", "packed") or name == "dgr",
+        swaps=1 if protocol.move == "lazy" else protocol.k,
+        merit=protocol.merit,
+        max_rounds=protocol.max_rounds,
+        order=tuple(protocol.order or ()),
+        potential_game=potential_game,
+        beta=protocol.beta,
+        steps=protocol.steps,
+        solver_time_limit=protocol.solver_time_limit,
+    )
+
+
+def _starts(scenario: Scenario, world: World) -> dict[int, Objects]:
+    starts, catalogue = {}, world.catalogue
+    for node, names in enumerate(scenario.protocol.start or (), 1):
+        key, capacity = f"protocol.start[{node}]", world.group[node].capacity
+        try:
+            written = names if catalogue.names is None else list(map(str, names))
+            starts[node] = object_set(catalogue.positions_of(written).tolist())
+        except ValueError as error:
+            raise InputError(f"{key}: {error}") from None
+        if len(starts[node]) < len(names):
+            raise InputError(f"{key} names an object twice")
+        if len(names) > capacity:
+            raise InputError(f"{key} has {len(names)} objects, but the capacity is {capacity}")
+    return starts
+
+
+def _lies(scenario: Scenario, world: World, own: Mapping[int, Lie]) -> dict[int, Lie]:
+    planted = {
+        liar.node: LIES[liar.lie][0](liar.node, liar.factor or 1.0) for liar in scenario.liar
+    }
+    for node, lie in own.items():
+        if node not in world.group or node in planted:
+            raise InputError(f"lies names node {node!r}, which is no node or is already a liar")
+        if not isinstance(lie, Lie):
+            raise InputError(f"lies[{node}] must be an instance of a subclass of Lie")
+    return {**planted, **own}
+
+
+def _require_bounded_faults(scenario: Scenario, world: World, heartbeat: float | None) -> None:
+    nodes = len(world.group)
+    if heartbeat:
+        last_fault = max((fault.until or fault.at for fault in scenario.fault), default=0.0)
+        span = scenario.protocol.time_limit or last_fault * (not scenario.operation.duration)
+        if (beats := span / heartbeat * nodes**2) > limits.DELIVERIES:
+            raise InputError(
+                f"heartbeats would be delivered {beats:.3g} times, past the limit of "
+                f"{limits.DELIVERIES:,}; raise network.heartbeat, or end the faults sooner"
+            )
+    span = scenario.operation.duration + (scenario.protocol.time_limit or 0)
+    toggles = any(0 < player.availability < 1 for player in world.group.values())
+    if toggles and nodes * span / scenario.churn.mean_uptime > limits.OUTAGES:
+        raise InputError(
+            f"nodes would go down more than {limits.OUTAGES:,} times; "
+            "raise churn.mean_uptime, or reduce operation.duration"
+        )

@@ -1,0 +1,92 @@
+"""What is refused before a simulation starts: features that a protocol lacks, and sizes."""
+
+from collections.abc import Iterator
+
+from dsrnet import limits
+from dsrnet.errors import InputError
+from dsrnet.inputs.rules import value_of
+from dsrnet.inputs.schema import Scenario
+from dsrnet.inputs.world import World
+from dsrnet.model.player import is_uniform, program_size
+from dsrnet.protocols.registry import PROTOCOLS, Entry
+
+PROTOCOL_KEYS = tuple(f"protocol.{key}" for key in ("k", "move", "start", "order", "beta", "steps"))
+
+_WORDING = {
+    "topology": "a topology",
+    "topology with costs": "a topology together with costs.matrix or costs.storage",
+    "audit": "an audit or a liar",
+    "equivocate": "the equivocate lie, since it has no merit pairs",
+}
+
+
+def features(scenario: Scenario, world: World, *, audited: bool = False) -> Iterator[str]:
+    """Yield what the scenario asks for that not every protocol can do."""
+    players = world.group.values()
+    asked = {
+        "topology": any(player.neighbours is not None for player in players),
+        "costs.matrix": scenario.costs.matrix is not None,
+        "costs.storage": any(player.pays_for_storage for player in players),
+        "audit": audited or bool(scenario.audit or scenario.liar),
+        "equivocate": any(liar.lie == "equivocate" for liar in scenario.liar),
+        **{key: value_of(scenario, key) not in (None, "best") for key in PROTOCOL_KEYS},
+    }
+    yield from (feature for feature, is_asked in asked.items() if is_asked)
+    if asked["topology"] and (asked["costs.matrix"] or asked["costs.storage"]):
+        yield "topology with costs"
+
+
+def require_honoured(name: str, entry: Entry, asked: list[str]) -> None:
+    if not (lacking := [feature for feature in asked if feature not in entry.honours]):
+        return
+    able = [other for other, can in PROTOCOLS.items() if can.honours.issuperset(asked)]
+    if able:
+        remedy = f"the protocols that can run this scenario are {', '.join(able)}"
+    else:
+        able = [other for other, can in PROTOCOLS.items() if lacking[0] in can.honours]
+        remedy = f"{', '.join(able)} can, but no protocol honours all of {', '.join(asked)}"
+    wording = _WORDING.get(lacking[0], lacking[0])
+    raise InputError(f"protocol.name is {name}, which cannot honour {wording}; {remedy}")
+
+
+def require_no_topology(asked: list[str], cause: str) -> None:
+    if "topology" in asked:
+        raise InputError(
+            f"{cause} cannot be used with a topology: a failure may split the graph, and a node "
+            "hears only its neighbours, so the group could not agree on who is left. Loss, "
+            "duplication and churn during the operation phase do work; without the topology, "
+            f"so does this, under {', '.join(PROTOCOLS)}"
+        )
+
+
+def require_room(name: str, scenario: Scenario, world: World, *, potential_game: bool) -> None:
+    """Refuse a run that a solver or the machine's memory could not hold."""
+    group, objects = world.group, world.catalogue.size
+    nodes, slots = len(group), sum(player.slots for player in group.values())
+    links = sum(nodes if p.neighbours is None else len(p.neighbours) for p in group.values())
+    memory = 200 * slots + 100 * objects + 150 * links * (name not in ("greedy", "optimum"))
+    if name == "dgr":
+        memory += nodes * (32 * objects + 150 * slots)
+    if name == "optimum" and is_uniform(group):
+        _require_below(nodes * min(objects, slots), limits.FLOW_ARCS, "arcs in its flow network")
+        memory += nodes * (40 * objects + 100 * min(objects, slots))
+    elif name in ("optimum", "auction"):
+        _require_below(program_size(group), limits.SOLVER_VARIABLES, "entries in its program")
+    if potential_game:
+        memory += 32 * nodes * (nodes + objects) * sum(p.slots > 0 for p in group.values())
+    limits.require_memory(memory, "group.nodes, group.capacity or the number of objects")
+    requests = scenario.operation.duration * sum(player.demand.total for player in group.values())
+    if requests > limits.DELIVERIES:
+        raise InputError(
+            f"operation.duration would make {requests:.3g} requests, past the limit of "
+            f"{limits.DELIVERIES:,}; reduce it or the rates"
+        )
+
+
+def _require_below(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"the solver would have {size:,} {what}, past the limit of {limit:,}; "
+            "reduce group.nodes, group.capacity or the number of objects, or leave out the optimum "
+            "and the auction"
+        )

@@ -1,0 +1,124 @@
+"""Running a scenario, and comparing protocols on one."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TextIO
+
+from dsrnet.audit.dossier import Check
+from dsrnet.audit.lies import Lie
+from dsrnet.errors import InputError
+from dsrnet.inputs.loading import blamed_on, files_of, load
+from dsrnet.inputs.schema import Scenario
+from dsrnet.inputs.world import World, build_world
+from dsrnet.nodes.node import Behaviour
+from dsrnet.progress import Progress, unwatched
+from dsrnet.protocols.registry import PROTOCOLS
+from dsrnet.result import Result
+from dsrnet.runner.outcome import conclude
+from dsrnet.runner.plan import Extensions, Plan, make_plan
+from dsrnet.runner.refusals import PROTOCOL_KEYS, features
+from dsrnet.runner.simulation import Simulation
+
+
+def run(
+    scenario: Scenario,
+    *,
+    trace: str | os.PathLike[str] | None = None,
+    frames: bool = False,
+    protocol: Behaviour | None = None,
+    lies: Mapping[int, Lie] | None = None,
+    checks: Mapping[str, Check] | None = None,
+    progress: Progress = unwatched,
+) -> Result:
+    """Simulate a scenario from `load`.
+
+    `trace` names a JSON Lines file to write, with each frame in hex if `frames` is set.
+    `protocol`, `lies` (by node) and `checks` (by name) are your own; see `dsrnet.extend`.
+    """
+    _require_scenario(scenario)
+    if frames and trace is None:
+        raise InputError("frames go into the trace, so name a trace file too")
+    with blamed_on(scenario):
+        world = build_world(scenario, progress)
+        plan = make_plan(scenario, world, Extensions(protocol, lies or {}, checks or {}))
+    with _trace_file(trace, scenario) as file:
+        simulation = Simulation(plan, file, frames).run(progress)
+    return conclude(simulation, progress)
+
+
+def compare(
+    scenario: Scenario, protocols: Iterable[str] | None = None, *, progress: Progress = unwatched
+) -> dict[str, Result]:
+    """Run several protocols on the same group, with the same seed.
+
+    The default is the usual ones for the scenario's cost model. A `protocol.*` key applies to the
+    protocols that know it. Each result's `optimum_gain` is set, if the optimum can be had.
+    """
+    _require_scenario(scenario)
+    with blamed_on(scenario):
+        world = build_world(scenario, progress)
+        names = _usual_rivals(scenario, world) if protocols is None else known_protocols(protocols)
+        plans = {name: _plan_for(name, scenario, world) for name in names}
+    results = {name: _play(plan, progress) for name, plan in plans.items()}
+    best = results.get("optimum") or _optimum_in_passing(scenario, world, progress)
+    optimum_gain = best.social_gain if best and best.converged else None
+    return {name: replace(result, optimum_gain=optimum_gain) for name, result in results.items()}
+
+
+def known_protocols(names: Iterable[str]) -> list[str]:
+    chosen = list(dict.fromkeys([names] if isinstance(names, str) else names))
+    if unknown := [name for name in chosen or [""] if name not in PROTOCOLS]:
+        raise InputError(f"{unknown[0]!r} is not a protocol; choose from {', '.join(PROTOCOLS)}")
+    return chosen
+
+
+def _play(plan: Plan, progress: Progress) -> Result:
+    return conclude(Simulation(plan).run(progress), progress)
+
+
+def _plan_for(name: str, scenario: Scenario, world: World) -> Plan:
+    unknown_to_it = dict.fromkeys(set(PROTOCOL_KEYS) - PROTOCOLS[name].honours)
+    return make_plan(load(scenario, {"protocol.name": name, **unknown_to_it}), world)
+
+
+def _usual_rivals(scenario: Scenario, world: World) -> list[str]:
+    own = scenario.protocol.name
+    asked = set(features(scenario, world)).difference(PROTOCOL_KEYS)
+    if asked & PROTOCOLS["optimum"].honours:
+        usual = ["greedy", "best-reply", "pbrd", "glauber", "auction", "optimum"]
+    else:
+        churns = any(player.availability < 1 for player in world.group.values())
+        usual = ["greedy", "tsls", *["mfop"] * churns, "dgr", own, "optimum"]
+    return [name for name in dict.fromkeys(usual) if PROTOCOLS[name].honours >= asked] or [own]
+
+
+def _optimum_in_passing(scenario: Scenario, world: World, progress: Progress) -> Result | None:
+    with suppress(InputError):  # it may be too large to solve
+        honest = load(scenario, {"liar": None, "audit": None})
+        return _play(_plan_for("optimum", honest, world), progress)
+    return None
+
+
+def _require_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a scenario, not {type(scenario).__name__}; use dsrnet.load")
+
+
+@contextmanager
+def _trace_file(name: str | os.PathLike[str] | None, scenario: Scenario) -> Iterator[TextIO | None]:
+    if name is None:
+        yield None
+        return
+    path = Path(name)
+    inputs = [scenario._source, *files_of(scenario).values()]
+    if path.resolve() in [source.resolve() for source in inputs if source]:
+        raise InputError(f"{path}: the trace would overwrite one of the run's inputs")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w", encoding="utf-8", newline="\n") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the trace: {error.strerror}") from None

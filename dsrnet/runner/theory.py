@@ -1,0 +1,73 @@
+"""The figures of a result that come from a solver or a theorem."""
+
+from typing import Any
+
+from dsrnet.model.market import TIE, Sale
+from dsrnet.model.player import program_size
+from dsrnet.model.potential import PotentialGame
+from dsrnet.protocols.optimum import Search
+from dsrnet.result import Auction, EquilibriumBound
+from dsrnet.runner.simulation import Simulation
+from dsrnet.runner.standing import Standing
+
+_SOLVED_IN_PASSING = 50_000
+"""The largest program that is solved only to state a bound."""
+
+
+def solver_fields(simulation: Simulation) -> dict[str, Any]:
+    """Add up what the nodes that solved a program found: one in each component."""
+    figures = [host.ending.figures for host in simulation.placed if host.ending]
+    if searches := [found for found in figures if isinstance(found, Search)]:
+        cost, bound = sum(s.cost for s in searches), sum(s.lower_bound for s in searches)
+        return {"lower_bound": bound, "gap": (cost - bound) / cost if cost else 0.0}
+    if sales := [found for found in figures if isinstance(found, Sale)]:
+        return {"lower_bound": sum(sale.lower_bound for sale in sales), "auction": _auction(sales)}
+    return {}
+
+
+def _auction(sales: list[Sale]) -> Auction:
+    fees, revenue = sum(sale.fees for sale in sales), sum(sale.revenue for sale in sales)
+    gamma = revenue / fees if fees else 0.0
+    return Auction(
+        revenue=revenue,
+        welfare=fees - revenue,
+        gamma=gamma,
+        bound=fees if gamma < 1 - TIE else None,
+        bound_held=gamma >= 1 - TIE or sum(sale.cost for sale in sales) <= fees * (1 + TIE),
+    )
+
+
+def potential_fields(simulation: Simulation, standing: Standing) -> dict[str, Any]:
+    """Judge the live nodes' placements in the potential game."""
+    plan, live = simulation.plan, standing.live
+    if not live:
+        return {"game": "potential"}
+    game = PotentialGame(live)
+    is_equilibrium = game.is_equilibrium({node: standing.placements[node] for node in live})
+    fields: dict[str, Any] = {"game": "potential", "equilibrium": is_equilibrium}
+    if plan.name == "glauber":
+        fields["beta_threshold"] = game.fast_mixing_beta()
+    if plan.name == "best-reply" and is_equilibrium:
+        fields["equilibrium_bound"] = _bound(game, standing, plan.settings.solver_time_limit)
+    return fields
+
+
+def _bound(game: PotentialGame, standing: Standing, time_limit: float) -> EquilibriumBound:
+    placements = {node: standing.placements[node] for node in game.group}
+    potential = optimum = game.potential(placements)
+    proven = False
+    if program_size(game.group) <= _SOLVED_IN_PASSING:
+        from dsrnet.model.program import Program  # SciPy takes half a second to import
+
+        found = Program(game.group).solve(time_limit)
+        optimum, proven = min(found.cost, potential), found.proven
+    players = sum(player.slots for player in game.group.values())
+    evacuated = players * potential + game.evacuation_costs(placements)
+    bound = (optimum + evacuated) / (players + 1)
+    return EquilibriumBound(
+        potential=potential,
+        optimum=optimum,
+        optimum_is_proven=proven,
+        bound=bound,
+        bound_held=potential <= bound * (1 + 1e-11),
+    )
