@@ -9,13 +9,19 @@ from typing import Annotated
 
 import typer
 
-from dsrnet.cli import running, scenarios
+from dsrnet.cli import running, scenarios, stressing
 from dsrnet.errors import InputError, SimulationError
 from dsrnet.report.words import printable
 from dsrnet.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (running.run, running.compare, scenarios.examples, scenarios.schema):
+for command in (
+    running.run,
+    running.compare,
+    stressing.stress,
+    scenarios.examples,
+    scenarios.schema,
+):
     app.command()(command)
 
 

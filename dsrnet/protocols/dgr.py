@@ -34,6 +34,7 @@ class Bid(Message, tag=6):
 
 
 async def dgr(node: Node) -> None:
+    node.store(node.placement if node.resumed else ())
     all_reduce = AllReduce(node)
     bidder = Bidder(node.player, await sum_popularity(node, all_reduce))
     holdings = await catch_up(node, bidder)
@@ -73,7 +74,6 @@ async def sum_popularity(node: Node, all_reduce: AllReduce) -> Floats:
 async def catch_up(node: Node, bidder: Bidder) -> dict[int, set[int]]:
     """Return who holds what: nothing at first, but after a failure the caches are not empty."""
     if not node.resumed:
-        node.store(())
         return {member: set() for member in node.members}
     node.phase = "catch-up"
     await exchange_inventories(node)

@@ -7,6 +7,7 @@ from dsrnet.report.findings import isolated_gain
 from dsrnet.report.words import amount, change, listing, printable, seconds, title_of
 from dsrnet.result import Count, NodeResult, Result
 
+_AFTER_PLACEMENT = ("directory", "operation", "audit")
 _TEXT_COLUMNS = frozenset({"name", "holds", "phase", "protocol", "lie", "note", "ended"})
 
 
@@ -90,6 +91,13 @@ def payoff_table(result: Result, most: int = 40) -> Table | None:
     )
 
 
+def _placement_bytes(result: Result) -> str:
+    """Return the protocol's own bytes, where users' requests or an audit would hide them."""
+    phases = result.traffic.by_phase
+    later = sum(phases[name].bytes_sent for name in _AFTER_PLACEMENT if name in phases)
+    return f"{result.traffic.bytes_sent - later:,}" if later else ""
+
+
 def comparison_table(results: Mapping[str, Result]) -> Table:
     """The worst node is the one with the least gain beside its gain alone."""
     all_settled = all(result.converged for result in results.values())
@@ -109,6 +117,7 @@ def comparison_table(results: Mapping[str, Result]) -> Table:
                 "steps": f"{result.steps:,}" if steps_differ else "",
                 "messages": f"{result.traffic.messages:,}",
                 "bytes": f"{result.traffic.bytes_sent:,}",
+                "placement bytes": _placement_bytes(result),
                 "time": seconds(result.virtual_time),
                 "ended": "" if all_settled else result.stopped,
             }

@@ -1,0 +1,1 @@
+"""Random groups under random faults, checked against what each protocol promises."""

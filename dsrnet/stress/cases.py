@@ -1,0 +1,86 @@
+"""The scenario that a stress seed stands for. Small, and full of ties, zeros and bad timing."""
+
+import random
+from typing import Any, TypeAlias
+
+from dsrnet.protocols.registry import PROTOCOLS
+from dsrnet.seeds import stream
+
+Case: TypeAlias = dict[str, Any]
+"""A scenario's keys, as TOML holds them."""
+
+PATIENCE = 600.0
+"""Virtual seconds after which a run that has not settled counts as hung."""
+
+
+def draw_case(seed: int, protocol: str) -> Case:
+    draw, honours = stream(seed, "stress", protocol), PROTOCOLS[protocol].honours
+    nodes, objects = draw.choice([1, 2, 3, 3, 4, 5, 5, 6, 7]), draw.randint(1, 24)
+    case: Case = {
+        "seed": seed,
+        "group": {"capacity": [draw.randint(0, 5) for _ in range(nodes)]},
+        "demand": _demand(draw, nodes, objects),
+        "costs": _costs(draw, nodes),
+        "protocol": {
+            "name": protocol,
+            "merit": draw.choice(["capacity", "rate", "hybrid"]),
+            "time_limit": PATIENCE,
+        },
+        "wire": draw.choice(
+            [*[{"encoding": "ids"}, {"encoding": "packed"}] * 4, {"error_rate": 0.05}]
+        ),
+        "network": _network(draw),
+    }
+    if "protocol.k" in honours and draw.random() < 0.4:
+        case["protocol"]["k"] = draw.randint(1, 2)
+    if "protocol.steps" in honours:
+        case["protocol"]["steps"] = 30
+    if protocol == "mfop":
+        case["churn"] = {"availability": [draw.choice([0.3, 0.7, 0.9, 1]) for _ in range(nodes)]}
+    if "topology" in honours and draw.random() < 0.4:
+        case["topology"] = {"random": draw.choice([0.3, 0.6])}
+        return case  # outages and partitions are refused on a graph
+    if "costs.matrix" in honours and draw.random() < 0.7:
+        matrix = [[draw.randint(0, 9) for _ in range(nodes)] for _ in range(nodes)]
+        case["costs"] = {"matrix": matrix, "origin": 8, "storage": draw.choice([0, 0.5])}
+    case["fault"] = [_fault(draw, nodes) for _ in range(draw.randint(0, 4))]
+    return case
+
+
+def _demand(draw: random.Random, nodes: int, objects: int) -> Case:
+    if draw.random() < 0.5:
+        return {"objects": objects, "zipf": draw.choice([0, 0.8]), "shuffle": draw.choice([0, 0.5])}
+    return {"rates": [draw.choices([0, 0, 1, 2, 3, 4.5], k=objects) for _ in range(nodes)]}
+
+
+def _costs(draw: random.Random, nodes: int) -> Case:
+    choices = [(0, 1, 2), (0, 1, 2), (1, 3, 7), (0, 0, 1), (0, 1, 1), (0, 1, 10)]
+    costs = (
+        draw.choices(choices, k=nodes) if draw.random() < 0.3 else [draw.choice(choices)] * nodes
+    )
+    return {key: [each[i] for each in costs] for i, key in enumerate(("local", "remote", "origin"))}
+
+
+def _network(draw: random.Random) -> Case:
+    network = {
+        "jitter": draw.choice([0, 0.005, 0.03]),
+        "loss": draw.choice([0, 0, 0.05, 0.2]),
+        "duplicate": draw.choice([0, 0, 0.2]),
+        "multicast": draw.choice(["native", "unicast"]),
+    }
+    return network | ({"bandwidth": 20_000} if draw.random() < 0.2 else {})
+
+
+def _fault(draw: random.Random, nodes: int) -> Case:
+    """Most faults strike while the protocol runs, and some are too short to be noticed."""
+    kind = "partition" if nodes > 1 and draw.random() < 0.35 else "down"
+    most = nodes - 1 if kind == "partition" else min(nodes, 2)
+    at = round(draw.choice([0, 0.05, 0.15, 0.15, 0.6, 2]) * draw.random(), 3)
+    fault = {
+        "kind": kind,
+        "nodes": draw.sample(range(1, nodes + 1), draw.randint(1, most)),
+        "at": at,
+    }
+    if draw.random() < 0.75:
+        fault["until"] = round(at + 0.001 + draw.choice([0.02, 0.5, 6]) * draw.random(), 3)
+    return fault
