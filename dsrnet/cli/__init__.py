@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from dsrnet.cli import running, scenarios, stressing
+from dsrnet.cli import reporting, running, scenarios, stressing, sweeping
 from dsrnet.errors import InputError, SimulationError
 from dsrnet.report.words import printable
 from dsrnet.version import __version__
@@ -18,6 +18,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     running.run,
     running.compare,
+    sweeping.sweep,
+    reporting.report,
     stressing.stress,
     scenarios.examples,
     scenarios.schema,

@@ -1,12 +1,27 @@
-"""A folder of results."""
+"""A folder of results: one file of data, and the files that are drawn from it.
 
+The data is written first, so a fault in drawing loses nothing. Different data that was there
+before is moved, with all that was drawn from it, into `earlier/1`, `earlier/2` and so on.
+"""
+
+import logging
 import os
+import re
 import tempfile
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dsrnet.errors import InputError
+from dsrnet.report.words import printable
 from dsrnet.result import Result, dump_json
+
+if TYPE_CHECKING:
+    from dsrnet.report.sweep import Sweep
+
+RESULT, SWEEP, PAGE = "result.json", "sweep.json", "report.html"
+ROWS, SUMMARY, JOURNAL = "results.csv", "summary.csv", "finished-runs.jsonl"
 
 
 def prepare_folder(folder: Path) -> None:
@@ -34,7 +49,88 @@ def write_atomically(path: Path, text: str) -> None:
 
 
 def save(results: Result | Mapping[str, Result], folder: str | os.PathLike[str]) -> Path:
-    """Write a run or a comparison to `result.json` in `folder`, and return that file."""
-    prepare_folder(Path(folder))
-    write_atomically(Path(folder, "result.json"), dump_json(results) + "\n")
-    return Path(folder, "result.json")
+    """Write a run or a comparison to `folder`, and return the path of its page.
+
+    The files are `result.json`, `report.html`, and each figure as SVG. Different results that
+    were there are moved into `earlier/`.
+    """
+    if not isinstance(results, Result):
+        results = dict(results) if isinstance(results, Mapping) else {}
+        if {(type(name), type(result)) for name, result in results.items()} != {(str, Result)}:
+            raise InputError("save takes the result of dsrnet.run, or those of dsrnet.compare")
+    return _publish(results, Path(folder), RESULT, dump_json(results))
+
+
+def save_sweep(sweep: "Sweep", folder: Path) -> Path:
+    return _publish(sweep, folder, SWEEP, sweep.to_json())
+
+
+def redraw(results: "Result | Mapping[str, Result] | Sweep", folder: Path) -> Path:
+    """Write again all that is drawn from the data, and return the path of the page."""
+    return _draw(results, folder, _Attic(folder), _figures_in(folder))
+
+
+def _publish(
+    results: "Result | Mapping[str, Result] | Sweep", folder: Path, name: str, data: str
+) -> Path:
+    prepare_folder(folder)
+    attic, data = _Attic(folder), data + "\n"
+    if _holds(folder / name, data):
+        return redraw(results, folder)
+    # The data goes last, so that a kill cannot leave a page beside data that it does not show.
+    for earlier in (*_figures_in(folder), PAGE, SUMMARY, ROWS, SWEEP, RESULT):
+        attic.take(earlier)
+    write_atomically(folder / name, data)
+    return _draw(results, folder, attic, [])
+
+
+def _draw(
+    results: "Result | Mapping[str, Result] | Sweep", folder: Path, attic: "_Attic", ours: list[str]
+) -> Path:
+    from dsrnet.report.page import drawn_files  # Matplotlib takes half a second to import
+
+    for name, text in drawn_files(results):
+        if name.endswith(".svg") and name not in ours and not _holds(folder / name, text):
+            attic.take(name)
+        write_atomically(folder / name, text)
+    return folder / PAGE
+
+
+def _figures_in(folder: Path) -> list[str]:
+    """Return the figures that the folder's page links to. Any others are the user's own."""
+    try:
+        page = (folder / PAGE).read_text("utf-8", "replace")
+    except OSError:
+        return []
+    return re.findall(r'<a class="svg" href="([\w-]+\.svg)"', page)
+
+
+def _holds(path: Path, text: str) -> bool:
+    try:
+        return path.read_bytes() == text.encode()
+    except OSError:
+        return False
+
+
+class _Attic:
+    """A new folder under `earlier/`, made when the first file is moved there."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._place: Path | None = None
+
+    def take(self, name: str) -> None:
+        path = self._folder / name
+        try:
+            if path.is_file():
+                self._place = self._place or self._make_place()
+                path.rename(self._place / name)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be moved out of the way: {error.strerror}") from None
+
+    def _make_place(self) -> Path:
+        places = (self._folder / "earlier" / str(number) for number in count(1))
+        place = next(place for place in places if not place.exists())
+        place.mkdir(parents=True)
+        logging.getLogger("dsrnet").warning("Moved earlier results to %s", printable(place))
+        return place

@@ -1,0 +1,1 @@
+"""Figures. Each takes results and gives a `Chart`, or `None` if there is nothing to see."""

@@ -1,0 +1,152 @@
+"""The look that all figures share, and their way to SVG."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib import style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from dsrnet.report.sweep import clipped
+from dsrnet.report.words import printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Wine replaces their yellow,
+# which is lost on white.
+BLUE, ORANGE, GREEN, PINK = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
+SKY, VERMILION, WINE, INK = "#56b4e9", "#d55e00", "#882255", "#222222"
+GREY, PALE = "#8c8c8c", "#d4d4d4"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, WINE, INK)
+MARKERS = "os^DvPX*"
+DASHES = ("-", "--", "-.", ":")
+
+WIDTH = 7.2
+"""In inches: the width of a paper's text."""
+
+SOCIAL_GAIN = "Social gain (cost saved a second)"
+BYTES_SENT = "Sent (bytes)"
+
+_STYLE = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.formatter.limits": (-5, 7),
+    "axes.formatter.useoffset": False,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 9,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 8.5,
+    "grid.color": "#ebebeb",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "savefig.dpi": 200,
+    "svg.fonttype": "none",  # text stays text, to be searched and edited
+    "svg.hashsalt": "dsrnet",  # or else the ids are random
+    "text.parse_math": False,  # a name may hold dollar signs
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """Its file's name, without `.svg`."""
+    title: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Figures are made and saved inside this, which shuts out the user's own settings."""
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw the text
+        yield
+
+
+def new_figure(height: float) -> Figure:
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def to_svg(figure: Figure) -> str:
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
+    svg = text.getvalue()
+    # Nothing refers to the groups' ids, and they would clash between the figures of one page.
+    return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+
+
+def label(name: object, width: int = 32) -> str:
+    """Return a user's name as short text that XML can hold."""
+    return clipped(re.sub("[\ufffe\uffff]", "\ufffd", printable(name)), width)
+
+
+def series_look(index: int) -> dict[str, Any]:
+    """Series differ in shape too, so that they survive printing in grey."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[(index + index // len(COLOURS)) % len(MARKERS)],
+        "linestyle": DASHES[index % len(DASHES)],
+    }
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = None) -> None:
+    """Put a legend above the axes, in as many columns as fit."""
+    columns = min(len(entries), max(1, 100 // (max(map(len, entries), default=0) + 8)))
+    if entries:
+        handles, labels = list(entries.values()), list(entries)
+        figure.legend(handles, labels, loc="outside upper center", ncols=columns, title=title)
+
+
+def draw_segments(
+    axes: Axes, segments: Iterable[tuple[float, float, float, float]], **look: Any
+) -> Line2D:
+    """Draw from (x0, y0) to (x1, y1) for each, as one path, which keeps the SVG small."""
+    xs: list[float] = []
+    ys: list[float] = []
+    for x0, y0, x1, y1 in segments:
+        xs += x0, x1, float("nan")
+        ys += y0, y1, float("nan")
+    return axes.plot(xs, ys, **look)[0]
+
+
+def whole_ticks(axis: Axis, last: int, most: int = 12) -> None:
+    """Mark an axis of things that are numbered from 1."""
+    ticks = MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]).tick_values(0, last)
+    chosen = sorted({1, *(int(tick) for tick in ticks if 1 <= tick <= last)})
+    axis.set_ticks(chosen, [f"{tick:,}" for tick in chosen])
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Write ticks as people do. A logarithmic axis needs this, as its own are mathtext."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _tick(value: float) -> str:
+    text = f"{value:,.10g}" if abs(value) >= 1e-3 or not value else f"{value:.6e}"
+    return re.sub(r"\.?0*e([-+])0?", r"e\1", text).replace("-", "−")
+
+
+def fit_scale(axes: Axes, which: str, values: Sequence[float]) -> str:
+    """Go logarithmic if the values span two decades. Return what the axis' label should add."""
+    positive = [value for value in values if value > 0]
+    is_wide = bool(positive) and max(positive) >= 100 * min(positive) and min(values) >= 0
+    set_scale = axes.set_xscale if which == "x" else axes.set_yscale
+    if is_wide and len(positive) == len(values):
+        set_scale("log")
+    elif is_wide:  # with a linear stretch for zero, up to a power of ten
+        threshold = float("1e" + f"{min(positive):e}".partition("e")[2])
+        set_scale("symlog", linthresh=threshold, linscale=0.6)
+    plain_ticks(axes.xaxis if which == "x" else axes.yaxis)
+    return ", log scale" if is_wide else ""

@@ -1,0 +1,217 @@
+"""A sweep's curves, with their confidence intervals."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dsrnet.report.figures import canvas
+from dsrnet.report.figures.canvas import BYTES_SENT, SOCIAL_GAIN, Chart, label
+from dsrnet.report.figures.facets import Facets, facets_of
+from dsrnet.report.summary import Point
+from dsrnet.report.sweep import Sweep, written
+
+# For each measure, its figure's title and its axis' label.
+MEASURES = {
+    "social_gain": ("Social gain", SOCIAL_GAIN),
+    "social_cost": ("Social cost", "Social cost (cost a second)"),
+    "bytes_sent": ("Bytes", BYTES_SENT),
+    "gain_ratio": ("Gain beside isolation", "Social gain ÷ gain alone"),
+    "min_gain_ratio": ("The worst-off node", "Lowest gain ÷ gain alone"),
+    "mistreated": ("Mistreatment", "Mistreated (nodes)"),
+    "lost_objects": ("Objects lost to false beliefs", "Lost (objects)"),
+    "measured_cost": ("Measured cost", "Measured cost (cost a second)"),
+    "accused": ("Accusations", "Accused (nodes)"),
+    "virtual_time": ("Time to place", "Virtual time (s)"),
+}
+_ALWAYS_DRAWN = ("social_gain", "bytes_sent")
+
+_UNITS = {
+    r"group\.nodes": "nodes",
+    r"group\.capacity": "slots",
+    r"demand\.objects": "objects",
+    r"demand\.rates?": "requests a second",
+    r"costs\.(local|remote|origin)": "cost a request",
+    r"costs\.storage": "cost a second",
+    r"protocol\.k": "swaps a turn",
+    r"network\.bandwidth": "bytes a second",
+    r"network\.(jitter|heartbeat)|.*(time_limit|mean_uptime|duration|\.at|\.until)": "s",
+    r".*(error_rate|loss|duplicate|availability|random|significance)": "probability",
+}
+_MOST_MARKED = 200
+"""With more points in a figure, their marks would hide the curves and swell the file."""
+
+
+def sweep_charts(sweep: Sweep, points: Sequence[Point]) -> Iterator[Chart]:
+    if not (facets := facets_of(sweep, points)):
+        return
+    caption = (
+        f"Means over {sweep.seeds:,} seeds, with 95% confidence intervals where the seeds differ."
+        if sweep.seeds > 1
+        else "One seed, so there are no intervals."
+    )
+    if any(point.failed for point in points):
+        caption += " Failed runs are left out."
+    if facets.is_partial:
+        caption += " An even sample of the combinations is drawn; summary.csv has all."
+    for measure, (title, _) in MEASURES.items():
+        means = {f"{p.estimates[measure].mean:.9g}" for p in points if measure in p.estimates}
+        if len(means) > (measure not in _ALWAYS_DRAWN):
+            figure = curves(sweep, facets, measure)
+            yield Chart(measure.replace("_", "-"), title, caption, figure)
+        if means and measure == "bytes_sent":
+            note = f"The points of a curve are the values of {label(facets.across)}. {caption}"
+            yield Chart("gain-against-bytes", "Gain against bytes", note, trade_off(facets))
+
+
+def curves(sweep: Sweep, facets: Facets, measure: str) -> Figure:
+    """Draw a measure against the key that runs across."""
+    figure, panels = _panels(facets)
+    entries: dict[str, Artist] = {}
+    drawn: list[float] = []
+    for axes, panel in zip(panels, facets.panels.values(), strict=True):
+        for index, (name, points) in enumerate(panel.items()):
+            look = _look(facets, index)
+            places = facets.values
+            if not facets.is_numeric:  # nothing lies between names, so no line joins them
+                shift = (index - (len(panel) - 1) / 2) * min(0.12, 0.7 / len(panel))
+                places = [place + shift for place in range(len(points))]
+            means, margins = _estimates(points, measure)
+            entries[name] = _plot(axes, places, means, [0] * len(points), margins, look)
+            drawn += filter(math.isfinite, means)
+    scale = canvas.fit_scale(panels[0], "y", drawn) if measure == "bytes_sent" else ""
+    across = _key_label(sweep, facets.across) + _mark_key_axis(panels, facets)
+    _finish(figure, facets, entries, across, MEASURES[measure][1] + scale)
+    return figure
+
+
+def trade_off(facets: Facets) -> Figure:
+    """Draw social gain against bytes."""
+    figure, panels = _panels(facets)
+    entries: dict[str, Artist] = {}
+    drawn: list[float] = []
+    for axes, panel in zip(panels, facets.panels.values(), strict=True):
+        for index, (name, points) in enumerate(panel.items()):
+            sent, sent_margins = _estimates(points, "bytes_sent")
+            gains, margins = _estimates(points, "social_gain")
+            entries[name] = _plot(axes, sent, gains, sent_margins, margins, _look(facets, index))
+            drawn += filter(math.isfinite, sent)
+        axes.margins(0.1)
+    if not (scale := canvas.fit_scale(panels[0], "x", drawn)):
+        panels[0].xaxis.set_major_locator(MaxNLocator(6 if len(panels) == 1 else 3, integer=True))
+    _finish(figure, facets, entries, BYTES_SENT + scale, SOCIAL_GAIN)
+    figure.draw_without_rendering()  # fixes where each point lies on the page
+    for axes, panel in zip(panels, facets.panels.values(), strict=True):
+        _name_points(axes, facets, list(panel.values()))
+    return figure
+
+
+def _name_points(axes: Axes, facets: Facets, panel: list[list[Point]]) -> None:
+    """Write each point's value beside it, unless that would cover another's."""
+    taken: list[Any] = []
+    for index, points in enumerate(panel):
+        sent, gains = _estimates(points, "bytes_sent")[0], _estimates(points, "social_gain")[0]
+        places = list(zip(sent, gains, strict=True))
+        if len(set(places)) == 1 and facets.between:
+            continue  # the key makes no difference to this curve
+        for value, place in zip(facets.values, places, strict=True):
+            if not math.isfinite(sum(place)):
+                continue
+            text = axes.annotate(
+                label(written(value), 16), place, (5, -9), textcoords="offset points"
+            )
+            text.set(size=7, color=canvas.series_look(index)["color"], in_layout=False)
+            if (box := text.get_window_extent().padded(1)).count_overlaps(taken):
+                text.remove()
+            else:
+                taken.append(box)
+
+
+def _estimates(points: Sequence[Point], measure: str) -> tuple[list[float], list[float]]:
+    """Return means and margins. A missing mean breaks the curve."""
+    found = [point.estimates.get(measure) for point in points]
+    return [e.mean if e else math.nan for e in found], [(e and e.margin) or 0.0 for e in found]
+
+
+def _look(facets: Facets, index: int) -> dict[str, Any]:
+    look = canvas.series_look(index) | {"linewidth": 1.3}
+    count = len(facets.values) * sum(map(len, facets.panels.values()))
+    if not facets.is_numeric:
+        return look | {"linestyle": "", "markersize": 6 if count <= _MOST_MARKED else 3}
+    return look if count <= _MOST_MARKED else look | {"marker": ""}
+
+
+def _plot(
+    axes: Axes,
+    xs: Sequence[float],
+    ys: Sequence[float],
+    x_margins: Sequence[float],
+    y_margins: Sequence[float],
+    look: dict[str, Any],
+) -> Artist:
+    bars = [(x - dx, y, x + dx, y) for x, y, dx in zip(xs, ys, x_margins, strict=True) if dx]
+    bars += [(x, y - dy, x, y + dy) for x, y, dy in zip(xs, ys, y_margins, strict=True) if dy]
+    canvas.draw_segments(axes, bars, color=look["color"], lw=1, solid_capstyle="butt")
+    return axes.plot(xs, ys, **look)[0]
+
+
+def _panels(facets: Facets) -> tuple[Figure, list[Axes]]:
+    count = len(facets.panels)
+    columns = count if count <= 3 else 2 if count == 4 else 3
+    rows = math.ceil(count / columns)
+    figure = canvas.new_figure(1 + 2.2 * rows)
+    panels: list[Axes] = []
+    for place, title in enumerate(facets.panels, 1):
+        first = panels[0] if panels else None
+        axes = figure.add_subplot(rows, columns, place, sharex=first, sharey=first)
+        axes.set_title(
+            "\n".join(label(part, 90 // columns) for part in re.split(r", (?=\S+ = )", title))
+        )
+        axes.tick_params(labelleft=place % columns == 1 % columns)
+        axes.grid()
+        panels.append(axes)
+    return figure, panels
+
+
+def _mark_key_axis(panels: list[Axes], facets: Facets) -> str:
+    values, room = facets.values, 90 // min(len(panels), 3)
+    if facets.is_numeric:
+        scale = canvas.fit_scale(panels[0], "x", values)
+        if not scale:
+            is_whole = all(isinstance(value, int) for value in values)
+            locator = MaxNLocator(room // 10 + 1, integer=is_whole, steps=[1, 2, 5, 10])
+            panels[0].xaxis.set_major_locator(locator)
+        return scale
+    names = [label(written(value), 24) for value in values]
+    is_crowded = len(names) * (max(map(len, names)) + 1) > room
+    for axes in panels:
+        axes.set_xticks(range(len(names)), names, rotation=90 if is_crowded else 0)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        axes.grid(False, axis="x")
+    return ""
+
+
+def _key_label(sweep: Sweep, key: str) -> str:
+    unit = next((unit for keys, unit in _UNITS.items() if re.fullmatch(keys, key)), None)
+    if key == "network.latency" and "network.latency_unit" not in sweep.vary:
+        network = sweep.scenario.get("network")
+        unit = network.get("latency_unit", "s") if isinstance(network, dict) else "s"
+    return label(f"{key} ({unit})" if unit else key, 80)
+
+
+def _finish(
+    figure: Figure, facets: Facets, entries: dict[str, Artist], across: str, upward: str
+) -> None:
+    if len(figure.axes) == 1:
+        figure.axes[0].set(xlabel=across, ylabel=upward)
+    else:
+        figure.supxlabel(across, size="medium")
+        figure.supylabel(upward, size="medium")
+    if facets.between:
+        named = {label(name, 80): line for name, line in entries.items()}
+        canvas.add_legend(figure, named, label(facets.between))

@@ -1,0 +1,63 @@
+"""Which of a sweep's keys runs along the axis, which makes the curves, and which the panels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dsrnet.report.summary import Point
+from dsrnet.report.sweep import Sweep, describe, written
+from dsrnet.report.sweep_findings import spread
+
+_MOST_PANELS, _MOST_CURVES, _MOST_POINTS = 6, 8, 40
+
+Curves = dict[str, list[Point]]
+
+
+@dataclass(frozen=True)
+class Facets:
+    across: str
+    """The key along the horizontal axis."""
+    values: list[Any]
+    """Those that it takes, in the order of each curve's points."""
+    between: str | None
+    """The key that tells curves apart."""
+    panels: dict[str, Curves]
+    is_partial: bool
+
+    @property
+    def is_numeric(self) -> bool:
+        return _are_numbers(self.values)
+
+
+def facets_of(sweep: Sweep, points: Sequence[Point]) -> Facets | None:
+    """The axis goes to the first key that takes numbers; the other keys follow in their order."""
+    keys = [key for key, values in sweep.vary.items() if len(values) > 1] or list(sweep.vary)
+    if not keys:
+        return None
+    across = next((key for key in keys if _are_numbers(sweep.vary[key])), keys[0])
+    others = [key for key in keys if key != across]
+    between = others[0] if others else None
+    if _are_numbers(sweep.vary[across]):
+        points = sorted(points, key=lambda point: point.values[across])
+    panels: dict[tuple[str, ...], Curves] = {}
+    titles = {}
+    for point in points:
+        setting = {key: point.values[key] for key in others[1:]}
+        panel = tuple(map(written, setting.values()))
+        titles[panel] = describe(setting)
+        curve = written(point.values[between]) if between else ""
+        panels.setdefault(panel, {}).setdefault(curve, []).append(point)
+    shown = {
+        titles[panel]: {
+            name: spread(curve, _MOST_POINTS)
+            for name, curve in spread(list(curves.items()), _MOST_CURVES)
+        }
+        for panel, curves in spread(list(panels.items()), _MOST_PANELS)
+    }
+    drawn = [curve for curves in shown.values() for curve in curves.values()]
+    values = [point.values[across] for point in drawn[0]]
+    return Facets(across, values, between, shown, sum(map(len, drawn)) < len(points))
+
+
+def _are_numbers(values: Sequence[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)

@@ -1,0 +1,92 @@
+"""Each node's gain, beside what it would gain alone."""
+
+from collections.abc import Sequence
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from dsrnet.report.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    PALE,
+    VERMILION,
+    Chart,
+    add_legend,
+    label,
+    new_figure,
+    whole_ticks,
+)
+from dsrnet.report.words import change
+from dsrnet.result import NodeResult, Result
+
+_MOST_BARS = 30
+_MOST_LABELS = 12
+_MOST_VECTORS = 400
+"""Past this many nodes the marks are drawn as an image, which is smaller."""
+
+_LOOKS = {
+    "In the group": (BLUE, "o", ""),
+    "Mistreated": (VERMILION, "v", "////"),
+    "Down for good": (INK, "x", "xxxx"),
+}
+
+
+def gains(result: Result) -> Chart:
+    figure, nodes = new_figure(2.9), result.nodes
+    axes = figure.subplots()
+    add_legend(figure, (_bars if len(nodes) <= _MOST_BARS else _dots)(axes, nodes))
+    axes.set(xlabel="Node", ylabel="Gain (cost saved a second)")
+    axes.grid(axis="y")
+    caption = "A node is mistreated if it gains less in the group than it would alone."
+    return Chart("gains", "Who gained", caption, figure)
+
+
+def _by_fate(nodes: Sequence[NodeResult]) -> dict[str, list[NodeResult]]:
+    fates: dict[str, list[NodeResult]] = {fate: [] for fate in _LOOKS}
+    for node in nodes:
+        fate = "Mistreated" if node.mistreated else "In the group" if node.up else "Down for good"
+        fates[fate].append(node)
+    return {fate: members for fate, members in fates.items() if members}
+
+
+def _bars(axes: Axes, nodes: Sequence[NodeResult]) -> dict[str, Artist]:
+    width = 0.38 if len(nodes) > 3 else 0.1 * len(nodes)
+    places = [node.id - width / 2 for node in nodes]
+    alone = axes.bar(places, [node.isolated_gain for node in nodes], width, color=PALE)
+    entries: dict[str, Artist] = {"Alone": alone[0]}
+    for fate, members in _by_fate(nodes).items():
+        colour, _, hatch = _LOOKS[fate]
+        places, heights = [node.id + width / 2 for node in members], [node.gain for node in members]
+        bars = axes.bar(places, heights, width, color=colour, hatch=hatch, edgecolor="white", lw=0)
+        entries[fate] = bars[0]
+    if len(nodes) <= _MOST_LABELS:
+        for node in nodes:
+            axes.annotate(
+                change(node.gain, node.isolated_gain),
+                (node.id, max(node.gain, node.isolated_gain, 0)),
+                (0, 3),
+                textcoords="offset points",
+                ha="center",
+                size=7.5,
+                weight="bold" if node.mistreated else "normal",
+            )
+    room = 90 // len(nodes) if len(nodes) <= _MOST_LABELS else 0
+    ticks = [f"{n.id}\n{label(n.name, room)}" if n.name and room else str(n.id) for n in nodes]
+    axes.set_xticks([node.id for node in nodes], ticks)
+    axes.set(xlim=(0.4, len(nodes) + 0.6), ymargin=0.1)
+    return entries
+
+
+def _dots(axes: Axes, nodes: Sequence[NodeResult]) -> dict[str, Artist]:
+    def plot(ids: list[int], values: list[float], colour: str, marker: str) -> Artist:
+        size, is_image = 3.5 if len(nodes) <= 100 else 2, len(nodes) > _MOST_VECTORS
+        return axes.plot(ids, values, marker, color=colour, ms=size, rasterized=is_image)[0]
+
+    entries = {"Alone": plot([n.id for n in nodes], [n.isolated_gain for n in nodes], GREY, "_")}
+    for fate, members in _by_fate(nodes).items():
+        entries[fate] = plot([n.id for n in members], [n.gain for n in members], *_LOOKS[fate][:2])
+    axes.update_datalim([(1, 0)])
+    axes.set_xmargin(0.01)
+    whole_ticks(axes.xaxis, len(nodes))
+    return entries

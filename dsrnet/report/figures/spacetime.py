@@ -1,0 +1,196 @@
+"""Space-time diagrams: a line for each delivery, from its sender to its receiver.
+
+Placement takes milliseconds and operation takes minutes, so each has a diagram of its own.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import cycle, groupby
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+
+from dsrnet.nodes.link import PHASE as LINK
+from dsrnet.nodes.requests import ORIGIN
+from dsrnet.report.figures import canvas
+from dsrnet.report.figures.canvas import INK, PALE, VERMILION, Chart, draw_segments, label
+from dsrnet.report.figures.clock import (
+    TIME,
+    Window,
+    busy_windows,
+    cut_note,
+    show_windows,
+    widths_of,
+)
+from dsrnet.report.words import counted, seconds
+from dsrnet.result import Outage, Phase, Result
+
+_MOST_PHASES = 10
+_MOST_LIFELINES = 40
+_MOST_BANDS = 2000
+_PHASE_COLOURS = [colour for colour in canvas.COLOURS if colour not in (VERMILION, INK)]
+_OUTAGE_LOOKS = {"down": ("Down", "#c8c8c8"), "partition": ("Cut off", "#f5e9a0")}
+
+
+def placement_messages(result: Result) -> Chart | None:
+    if not (phases := _phases_during(result, 0, result.virtual_time)):
+        return None
+    windows = busy_windows(result)
+    caption = (
+        "Each line is a delivery from one node to another, in the colour of its phase. "
+        + _sampling_note(result, phases, windows)
+        + cut_note(windows)
+    )
+    return Chart("messages", "Messages during placement", caption, _draw(result, phases, windows))
+
+
+def operation_messages(result: Result) -> Chart | None:
+    start, end = result.virtual_time, result.timeline.end
+    if not (result.operation or result.audit) or end <= start:
+        return None
+    # What is left of placement's traffic would be a sliver.
+    phases = _phases_during(result, start + 1e-3 * (end - start), end)
+    windows = [(start - 0.01 * (end - start), end + 0.01 * (end - start))]
+    caption = (
+        "A delivery is too quick to slant at this scale. Requests by the users of a node that is "
+        "down start from its row. " + _sampling_note(result, phases, windows)
+    )
+    return Chart("operation", "Messages after placement", caption, _draw(result, phases, windows))
+
+
+def _phases_during(result: Result, start: float, end: float) -> list[Phase]:
+    return [
+        replace(phase, deliveries=[each for each in phase.deliveries if each[2] < end])
+        for phase in result.timeline.phases
+        if phase.start < end and phase.end > start
+    ]
+
+
+def _sampling_note(result: Result, phases: Sequence[Phase], windows: Sequence[Window]) -> str:
+    timeline, traffic, notes = result.timeline, result.traffic, []
+    kept = sum(len(phase.deliveries) for phase in timeline.phases)
+    if kept < (total := traffic.deliveries + sum(traffic.dropped.values())):
+        notes.append(f"Busy phases are sampled: the run has {total:,} deliveries in all.")
+    if len(phases) > _MOST_PHASES:
+        notes.append(f"The first {_MOST_PHASES} of {len(phases):,} phases are drawn.")
+    if (known_until := _outages_known_until(result)) < windows[-1][1]:
+        notes.append(
+            f"Of {counted(timeline.outage_count, 'outage')}, those that began after "
+            f"{seconds(known_until)} are not drawn."
+        )
+    return " ".join(notes)
+
+
+def _outages_known_until(result: Result) -> float:
+    outages = result.timeline.outages
+    is_cut_short = outages and result.timeline.outage_count > len(outages)
+    return outages[-1].start if is_cut_short else float("inf")
+
+
+def _draw(result: Result, phases: list[Phase], windows: list[Window]) -> Figure:
+    nodes, phases = len(result.nodes), phases[:_MOST_PHASES]
+    heights = [0.17 * len(phases) + 0.05, min(1.2 + 0.2 * nodes, 3.4)]
+    figure = canvas.new_figure(sum(heights) + 0.9)
+    strips, rows = figure.subplots(
+        2,
+        len(windows),
+        sharex="col",
+        sharey="row",
+        squeeze=False,
+        height_ratios=heights,
+        width_ratios=widths_of(windows),
+    )
+    names = [phase.name for phase in result.timeline.phases if phase.name != LINK]
+    colours = dict(zip(names, cycle(_PHASE_COLOURS))) | {LINK: PALE}
+    has_origin = any(ORIGIN in each[:2] for phase in phases for each in phase.deliveries)
+    origin_row = 1 - max(1, nodes / 12)
+    entries: dict[str, Artist] = {}
+    for strip, axes, window in zip(strips, rows, windows, strict=True):
+        _draw_strip(strip, phases, colours)
+        entries |= _draw_outages(axes, result, window)
+        if nodes <= _MOST_LIFELINES:
+            lifelines = ((window[0], node, window[1], node) for node in range(1, nodes + 1))
+            draw_segments(axes, lifelines, color=canvas.GREY, lw=0.5, zorder=1.5)
+        for phase in phases:
+            entries |= _draw_deliveries(axes, phase, colours[phase.name], window, origin_row)
+        entries |= _draw_accusations(axes, result, window)
+    show_windows(rows, windows)
+    canvas.whole_ticks(rows[0].yaxis, nodes)
+    if has_origin:
+        ticks = rows[0].get_yticks()
+        rows[0].set_yticks([origin_row, *ticks], ["origin", *(f"{tick:,}" for tick in ticks)])
+    margin = max(0.5, nodes / 50)
+    rows[0].set(ylabel="Node", ylim=(nodes + margin, (origin_row if has_origin else 1) - margin))
+    strips[0].set_ylabel("Phase")
+    figure.align_ylabels()
+    figure.supxlabel(TIME, size="medium")
+    canvas.add_legend(figure, entries)
+    return figure
+
+
+def _draw_strip(axes: Axes, phases: Sequence[Phase], colours: dict[str, str]) -> None:
+    """Phases overlap and recur, so each has a row: thin for its span, thick for what is drawn."""
+    for row, phase in enumerate(phases):
+        colour = colours[phase.name]
+        axes.plot([phase.start, phase.end], [row, row], color=colour, lw=0.8)
+        spans = sorted({(sent, row, due, row) for _, _, sent, due, _ in phase.deliveries})
+        draw_segments(axes, spans, color=colour, lw=6, solid_capstyle="butt")
+    axes.set_yticks(range(len(phases)), [label(phase.name, 16) for phase in phases])
+    axes.set_ylim(max(len(phases), 1) - 0.5, -0.5)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def _draw_deliveries(
+    axes: Axes, phase: Phase, colour: str, window: Window, origin_row: float
+) -> dict[str, Artist]:
+    arrived: list[tuple[float, float, float, float]] = []
+    dropped: list[tuple[float, float, float, float]] = []
+    for sender, receiver, sent, due, is_dropped in phase.deliveries:
+        if sent <= window[1] and due >= window[0]:
+            line = sent, abs(sender) or origin_row, due, abs(receiver) or origin_row
+            (dropped if is_dropped else arrived).append(line)
+    is_link = phase.name == LINK
+    width = 0.5 if is_link or len(phase.deliveries) > 100 else 0.9
+    look = {"color": colour, "lw": width, "zorder": 1.8 if is_link else 2}
+    draw_segments(axes, arrived, **look)
+    if not dropped:
+        return {}
+    draw_segments(axes, dropped, linestyle=(0, (2, 2)), **look)
+    times, rows = [line[2] for line in dropped], [line[3] for line in dropped]
+    return {"Dropped": axes.plot(times, rows, "x", color=VERMILION, ms=4, zorder=3)[0]}
+
+
+def _draw_outages(axes: Axes, result: Result, window: Window) -> dict[str, Artist]:
+    entries: dict[str, Artist] = {}
+    visible = [o for o in result.timeline.outages if o.start <= window[1] and o.end >= window[0]]
+    for kind, (name, colour) in _OUTAGE_LOOKS.items():
+        if bands := [band for each in visible if each.kind == kind for band in _bands(each)]:
+            patch = PathPatch(Path.make_compound_path(*bands), color=colour, lw=0, zorder=1)
+            patch.set_rasterized(len(bands) > _MOST_BANDS)
+            axes.add_artist(patch)
+            entries[name] = Patch(color=colour)
+    if (known_until := _outages_known_until(result)) < window[1]:
+        entries["Later outages are not drawn"] = axes.axvline(known_until, color=INK, ls=":")
+    return entries
+
+
+def _bands(outage: Outage) -> Iterator[Path]:
+    """Yield a rectangle for each run of neighbouring nodes."""
+    for _, pairs in groupby(enumerate(outage.nodes), lambda pair: pair[1] - pair[0]):
+        run = [node for _, node in pairs]
+        top, bottom = run[0] - 0.35, run[-1] + 0.35
+        corners = [(outage.start, top), (outage.end, top), (outage.end, bottom)]
+        yield Path([*corners, (outage.start, bottom), corners[0]], closed=True)
+
+
+def _draw_accusations(axes: Axes, result: Result, window: Window) -> dict[str, Line2D]:
+    evidence = result.audit.evidence if result.audit else []
+    if not (found := [each for each in evidence if window[0] <= each.time <= window[1]]):
+        return {}
+    times, nodes = [each.time for each in found], [each.node for each in found]
+    return {"Accused": axes.plot(times, nodes, "*", color=INK, mec="white", ms=15, zorder=4)[0]}

@@ -1,0 +1,181 @@
+"""The page of a run, a comparison or a sweep, and the other files that are drawn with it."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from dsrnet.report import findings, spreadsheets, sweep_findings, tables
+from dsrnet.report.figures import rivals, spacetime
+from dsrnet.report.figures.canvas import Chart, house_style, to_svg
+from dsrnet.report.figures.course import course
+from dsrnet.report.figures.curves import sweep_charts
+from dsrnet.report.figures.gains import gains
+from dsrnet.report.figures.holdings import holdings
+from dsrnet.report.figures.traffic import traffic
+from dsrnet.report.files import PAGE, ROWS, SUMMARY
+from dsrnet.report.summary import Point, summarise
+from dsrnet.report.sweep import Sweep, clipped, written
+from dsrnet.report.tables import Table
+from dsrnet.report.terminal import comparison_notes
+from dsrnet.report.words import printable, title_of
+from dsrnet.result import Result
+from dsrnet.version import __version__
+
+_MOST_LINES = 40
+_FIGURE_BUDGET = 3_500_000
+"""Characters of SVG in one page, which keeps it under 5 MB. Further figures are only linked."""
+_MOST_PARTS = 12
+
+
+@dataclass(frozen=True)
+class Drawing:
+    file: str
+    caption: str
+    svg: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    drawing: Drawing | None = None
+    lines: Sequence[str] = ()
+    table: Table | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    headline: list[str]
+    sections: list[Section]
+    settings: dict[str, str] = field(default_factory=dict)
+    parts: "list[Page]" = field(default_factory=list)
+    """In a comparison, the page of each run."""
+
+    @property
+    def drawings(self) -> list[Drawing]:
+        own = [section.drawing for section in self.sections if section.drawing]
+        return own + [drawing for part in self.parts for drawing in part.drawings]
+
+
+def drawn_files(results: Result | Mapping[str, Result] | Sweep) -> Iterator[tuple[str, str]]:
+    """Yield the name and the text of each file."""
+    if isinstance(results, Sweep):
+        points = summarise(results)
+        yield ROWS, spreadsheets.results_csv(results)
+        yield SUMMARY, spreadsheets.summary_csv(results, points)
+    with house_style():
+        if isinstance(results, Sweep):
+            page = _sweep_page(results, points)
+        else:
+            page = _run_page(results) if isinstance(results, Result) else _comparison_page(results)
+    yield PAGE, _render(page)
+    yield from ((drawing.file, drawing.svg) for drawing in page.drawings)
+
+
+def _run_page(result: Result, prefix: str = "") -> Page:
+    def drawn(chart: Chart | None, table: Table | None = None) -> Section | None:
+        return replace(_section_of(chart, prefix), table=table) if chart else None
+
+    audit = _told("The audit", findings.audit_findings(result))
+    sections = [
+        drawn(gains(result), tables.node_table(result)),
+        _told("Further findings", findings.details(result)),
+        _told("The moves that repeat", findings.cycle_moves(result)),
+        audit and replace(audit, table=tables.payoff_table(result)),
+        drawn(traffic(result), tables.traffic_table(result)),
+        drawn(spacetime.placement_messages(result)),
+        drawn(spacetime.operation_messages(result)),
+        drawn(holdings(result)),
+        drawn(course(result)),
+        _told("Notes", findings.input_notes(result)),
+    ]
+    title, headline = printable(title_of(result)), findings.headline(result)
+    return Page(title, headline, list(filter(None, sections)), _settings(result.scenario))
+
+
+def _comparison_page(results: Mapping[str, Result]) -> Page:
+    # A program may save results under names of its own, such as two runs of one protocol.
+    are_own_names = any(name != result.protocol for name, result in results.items())
+    titles = [name if are_own_names else title_of(result) for name, result in results.items()]
+    titled = dict(zip(titles, results.values(), strict=True))
+    table = tables.comparison_table(results)
+    rows = [[printable(title), *row[1:]] for title, row in zip(titles, table.rows, strict=True)]
+    charts = rivals.gain_against_bytes(titled), rivals.fairness(titled)
+    notes = comparison_notes(results)
+    if len(results) > _MOST_PARTS:
+        notes.insert(0, f"The first {_MOST_PARTS} runs are shown in detail; the JSON has all.")
+    sections = [
+        Section("The protocols", table=replace(table, rows=rows)),
+        *(_section_of(chart) for chart in charts if chart),
+        _told("Notes", notes),
+    ]
+    parts = [
+        replace(_run_page(result, _file_prefix(number, title)), title=printable(title))
+        for number, (title, result) in enumerate(list(titled.items())[:_MOST_PARTS], 1)
+    ]
+    headline = findings.comparison_headline(results)
+    return Page("Comparison", headline, list(filter(None, sections)), parts=parts)
+
+
+def _file_prefix(number: int, title: str) -> str:
+    return "-".join([str(number), *re.findall("[a-z0-9]+", title.lower()[:30]), ""])
+
+
+def _sweep_page(sweep: Sweep, points: Sequence[Point]) -> Page:
+    sections = [
+        _told("Failed runs", sweep_findings.failures(sweep)),
+        *map(_section_of, sweep_charts(sweep, points)),
+        Section("The combinations", table=sweep_findings.summary_table(sweep, points, most=100)),
+    ]
+    varied = {
+        printable(key): "varied: " + clipped(", ".join(map(written, values)), 400)
+        for key, values in sweep.vary.items()
+    }
+    seeds = f"{sweep.seeds:,}, counting from {written(sweep.rows[0]['seed'])}"
+    settings = _settings(sweep.scenario | {"seed": None}) | varied | {"seeds": seeds}
+    headline = sweep_findings.headline(sweep, points)
+    return Page("Sweep", headline, list(filter(None, sections)), settings)
+
+
+def _section_of(chart: Chart, prefix: str = "") -> Section:
+    drawing = Drawing(f"{prefix}{chart.name}.svg", chart.caption, to_svg(chart.figure))
+    return Section(chart.title, drawing)
+
+
+def _told(title: str, sentences: Iterable[str]) -> Section | None:
+    lines = [clipped(sentence, 1000) for sentence in sentences]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"The JSON has {len(lines) - _MOST_LINES:,} more."]
+    return Section(title, lines=lines) if lines else None
+
+
+def _settings(table: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Flatten a scenario to the keys that `--set` takes."""
+    settings: dict[str, str] = {}
+    for key, value in table.items():
+        if isinstance(value, dict):
+            settings |= _settings(value, f"{prefix}{key}.")
+        elif value not in (None, []):
+            settings[printable(prefix + key)] = clipped(written(value), 400)
+    return settings
+
+
+def _render(page: Page) -> str:
+    embedded, room = set(), _FIGURE_BUDGET
+    for drawing in page.drawings:
+        if len(drawing.svg) <= room:
+            embedded.add(drawing.file)
+            room -= len(drawing.svg)
+    templates = Environment(
+        loader=PackageLoader("dsrnet.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    template = templates.get_template("page.html")
+    return template.render(page=page, embedded=embedded, version=__version__)

@@ -1,0 +1,111 @@
+"""What a sweep shows, in sentences and a table. The terminal and the page say the same."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from dsrnet.report.summary import Estimate, Point
+from dsrnet.report.sweep import Sweep, clipped, describe, written
+from dsrnet.report.tables import Table
+from dsrnet.report.words import amount, counted, printable
+
+T = TypeVar("T")
+
+_FAILURES_SHOWN = 10
+
+
+def _count(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def _ratio(value: float) -> str:
+    return f"{value:.4f}"
+
+
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "social_gain": ("social gain", amount),
+    "gain_ratio": ("÷ alone", _ratio),
+    "mistreated": ("mistreated", _count),
+    "accused": ("accused", _count),
+    "rounds": ("rounds", _count),
+    "bytes_sent": ("bytes", _count),
+}
+
+
+def headline(sweep: Sweep, points: Sequence[Point]) -> list[str]:
+    scored = [point for point in points if {"social_gain", "bytes_sent"} <= set(point.estimates)]
+    sentences = [_extremes(sweep, scored)] if scored else []
+    troubles = {
+        "failed": sum(point.failed for point in points),
+        "did not settle": sum(row.get("converged") is False for row in sweep.rows),
+        "left some node mistreated": sum(bool(row.get("mistreated")) for row in sweep.rows),
+    }
+    runs = counted(len(sweep.rows), "run")
+    if told := [f"{count:,} {trouble}" for trouble, count in troubles.items() if count]:
+        return [*sentences, f"Of {runs}, {' and '.join(told)}."]
+    return [*sentences, f"In {runs}, play always settled and nobody was mistreated."]
+
+
+def _extremes(sweep: Sweep, points: Sequence[Point]) -> str:
+    def gain(point: Point) -> float:
+        return point.estimates["social_gain"].mean
+
+    def cost(point: Point) -> float:
+        return point.estimates["bytes_sent"].mean
+
+    def account(extreme: float) -> str:
+        """Of the combinations that tie, name the one that sends least."""
+        ties = [point for point in points if amount(gain(point)) == amount(extreme)]
+        point = min(ties, key=cost)
+        others = f" (the least of {len(ties):,} that tie)" if ties[1:] else ""
+        where = f" with {describe(point.values)}" if point.values else ""
+        value = _with_margin(point.estimates["social_gain"], amount)
+        return f"{value} a second{where}, for {_count(cost(point))} bytes{others}"
+
+    subject = "Mean social gain" if sweep.seeds > 1 else "Social gain"
+    highest, lowest = max(map(gain, points)), min(map(gain, points))
+    if amount(highest) == amount(lowest):
+        return f"{subject} is {account(highest)}."
+    return f"{subject} is highest at {account(highest)}; and lowest at {account(lowest)}."
+
+
+def failures(sweep: Sweep) -> list[str]:
+    failed = [row for row in sweep.rows if row["error"]]
+    lines = [
+        f"Failed with {describe({key: row[key] for key in (*sweep.vary, 'seed')})}: "
+        + clipped(printable(row["error"]), 500)
+        for row in failed[:_FAILURES_SHOWN]
+    ]
+    if more := len(failed) - len(lines):
+        lines.append(f"{counted(more, 'more run')} failed; results.csv has every error.")
+    return lines
+
+
+def summary_table(sweep: Sweep, points: Sequence[Point], most: int = 40) -> Table:
+    shown = spread(points, most)
+    notes = []
+    if sweep.seeds > 1:
+        notes.append(f"Means over {sweep.seeds:,} seeds, ± a 95% interval where the seeds differ.")
+    if len(shown) < len(points):
+        notes.append(f"{len(shown)} of {len(points):,} combinations; summary.csv has all.")
+    return Table.of([_summary_row(point) for point in shown], " ".join(notes))
+
+
+def _summary_row(point: Point) -> dict[str, str]:
+    cells = {printable(key): clipped(written(value), 40) for key, value in point.values.items()}
+    for name, (heading, write) in _COLUMNS.items():
+        estimate = point.estimates.get(name)
+        cells[heading] = _with_margin(estimate, write) if estimate else ""
+    return cells | {"failed": f"{point.failed:,}" if point.failed else ""}
+
+
+def _with_margin(estimate: Estimate, write: Callable[[float], str]) -> str:
+    if not (margin := estimate.margin):
+        return write(estimate.mean)
+    return f"{write(estimate.mean)} ± {f'{margin:,.0f}' if margin >= 10 else f'{margin:.2g}'}"
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """Return at most `most` items, evenly spaced from the first to the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[index * (len(items) - 1) // (most - 1)] for index in range(most)]

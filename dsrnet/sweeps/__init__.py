@@ -1,0 +1,1 @@
+"""Many runs as one experiment: a grid of scenarios and seeds, on local processes or a cluster."""
