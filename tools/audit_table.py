@@ -27,7 +27,10 @@ CASES = {
     "honest, unlike demand": UNLIKE,
     "capacity × 1.25": {"liar": [{"node": 2, "lie": "capacity"}]},
     "rate × 3, alike demand": {"liar": [{"node": 2, "lie": "rate"}]},
-    "rate ÷ 3, alike demand": {"liar": [{"node": 2, "lie": "rate", "factor": 1 / 3}]},
+    "rate ÷ 3, alike demand": {
+        "liar": [{"node": 2, "lie": "rate", "factor": 1 / 3}],
+        "operation.duration": 1800,
+    },
     "rate ÷ 20, unlike demand": {"liar": [{"node": 2, "lie": "rate", "factor": 0.05}], **UNLIKE},
     "rate × 3 under DGR": {"liar": [{"node": 2, "lie": "rate"}], "protocol.name": "dgr"},
     "placement": {"liar": [{"node": 2, "lie": "placement"}]},

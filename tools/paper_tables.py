@@ -81,7 +81,9 @@ def tables_5_to_7() -> Iterator[Row]:
     yield from placements("Table 5, GL", "two-nodes", {"protocol.name": "greedy"}, [greedy] * 2)
     for rate, kept in enumerate(TABLE_5, 1):
         rates, optimum = {"demand.rate": [1, rate]}, span(1, kept) + span(41, 80 - kept)
-        yield from placements(f"Table 5, SO at rate {rate}", "unequal-rates", rates, [optimum, greedy])
+        yield from placements(
+            f"Table 5, SO at rate {rate}", "unequal-rates", rates, [optimum, greedy]
+        )
     yield from placements("Table 5, EQ", "two-nodes", {"demand.rate": [1, 10]}, [tsls, greedy])
     in_pairs = [
         span(1, 23) + span(25, 57, 4) + span(26, 54, 4),
