@@ -12,12 +12,12 @@ from typing import NamedTuple
 import dsrnet
 
 GROUP = {
-    "group": {"nodes": 6, "capacity": 20},
+    "group": {"nodes": 5, "capacity": 20},
     "demand": {"objects": 400, "zipf": 0.6},
     "wire": {"encoding": "bloom", "error_rate": 0.01},
     "network": {"loss": 0.05},
     "churn": {"availability": 0.7, "mean_uptime": 20},
-    "operation": {"duration": 800},
+    "operation": {"duration": 700},
     "audit": {"significance": 0.01},
 }
 UNLIKE = {"demand.shuffle": 0.5}
@@ -29,9 +29,9 @@ CASES = {
     "rate × 3, alike demand": {"liar": [{"node": 2, "lie": "rate"}]},
     "rate ÷ 3, alike demand": {
         "liar": [{"node": 2, "lie": "rate", "factor": 1 / 3}],
-        "operation.duration": 1800,
+        "operation.duration": 1400,
     },
-    "rate ÷ 20, unlike demand": {"liar": [{"node": 2, "lie": "rate", "factor": 0.05}], **UNLIKE},
+    "rate ÷ 100, unlike demand": {"liar": [{"node": 2, "lie": "rate", "factor": 0.01}], **UNLIKE},
     "rate × 3 under DGR": {"liar": [{"node": 2, "lie": "rate"}], "protocol.name": "dgr"},
     "placement": {"liar": [{"node": 2, "lie": "placement"}]},
     "silent": {"liar": [{"node": 2, "lie": "silent"}]},

@@ -23,7 +23,7 @@ UNREACHABLE = 1e9
 def scenario_of(path: Path, opening: float | None = None) -> dsrnet.Scenario:
     """Facilities have a slot and no demand; customers have demand and no slot.
 
-    `opening` replaces every opening cost that is not zero, which is how the family's members differ.
+    `opening` replaces every opening cost that is not zero, as the family's members do.
     """
     numbers = np.array(path.read_text().replace("capacity", "0").split(), float)
     facilities, customers = int(numbers[0]), int(numbers[1])

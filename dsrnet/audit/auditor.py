@@ -57,6 +57,7 @@ class Auditor:
         # The union bound over every auditor, peer, check and round.
         tests = self._terms.nodes * len(node.peers) * len(self._checks) * len(self._timetable.times)
         return Dossier(
+            node.id,
             peer,
             declarations[peer],
             node.beliefs[peer],
@@ -137,6 +138,8 @@ class Auditor:
             self._send((dossier.peer,), Delivery(held))
         elif isinstance(message, Delivery):
             dossier.delivered = len(np.intersect1d(message.objects, dossier.holding.ceiling))
+            if dossier.is_alike:
+                self._meter.learn(dossier.peer, message.objects)
         elif isinstance(message, Report) and message.round > self._last_report.get(address, -1):
             self._last_report[address] = message.round
             self._read_report(dossier.peer, message)

@@ -75,7 +75,7 @@ def rate_overstated(dossier: Dossier) -> str | None:
     if not dossier.terms.outages_are_random:
         raise CannotCheckError(_SCRIPTED)
     if exposure.min() <= 0:
-        raise CannotCheckError("fewer than two peers with alike demand hold what it would ask for")
+        raise CannotCheckError("too few peers with alike demand hold what it would ask for")
     means = dossier.declared.rate * exposure
     chances = special.pdtr(predictable, means)
     if chances.max() <= dossier.level:
@@ -88,14 +88,15 @@ def rate_overstated(dossier: Dossier) -> str | None:
 
 
 def _pools(dossier: Dossier) -> Floats:
-    """Return each field of the tallies, summed with each witness left out in turn.
+    """Return each field of the tallies, summed with each other witness left out in turn.
 
-    A finding must hold in every one of these pools, so no one witness's word can cause it.
+    A finding must hold in every one of these pools, so no other node's word alone can cause it.
     """
     if not dossier.terms.duration:
         raise CannotCheckError("there were no user requests; set operation.duration")
-    tallies = np.array([*dossier.tallies.values()])
-    pools: Floats = (1 - np.eye(len(tallies))) @ tallies
+    own = dossier.tallies[dossier.auditor]
+    others = [tally for witness, tally in dossier.tallies.items() if witness != dossier.auditor]
+    pools: Floats = (1 - np.eye(len(others))) @ others + own if others else np.array([own])
     return pools.T
 
 

@@ -22,6 +22,7 @@ class Tally(NamedTuple):
 
 @dataclass
 class Dossier:
+    auditor: int
     peer: int
     declared: Declaration
     """Its `capacity`, `rate` and `availability`."""

@@ -44,7 +44,7 @@ class FalseCapacity(_Planted):
     """Plays with `factor` times its slots, and stores the favourites that really fit."""
 
     def pretend(self, truth: Player) -> Player:
-        return replace(truth, capacity=_round_up(truth.capacity * self.factor))
+        return replace(truth, capacity=min(_round_up(truth.capacity * self.factor), 2**62))
 
     def keep(self, announced: Objects, truth: Player) -> Objects:
         return _favourites(announced, truth, truth.capacity)
@@ -74,17 +74,17 @@ class Silence(_Planted):
 
 
 class Equivocation(_Planted):
-    """Tells each peer another merit, between the true one and `factor` times that.
+    """Plays with `factor` times its merit, and tells each peer another value up to 25% higher.
 
-    It takes its own turn by the lowest merit that it told. So it never waits for a peer that is
-    waiting for it, and the protocol ends.
+    Since its own turn is the earliest that it could be, it never waits for a peer that is waiting
+    for it, and the protocol ends.
     """
 
     def tell(self, message: Message, receiver: int) -> Message:
         if not isinstance(message, Merit | MeritAndAvailability):
             return message
-        stretch = min(self.factor, 1) if receiver == self.node else 1 + (self.factor - 1) / receiver
-        return replace(message, merit=(message.merit or 1.0) * stretch)
+        stretch = 1 if receiver == self.node else 1 + 0.25 / receiver
+        return replace(message, merit=(message.merit or 1.0) * self.factor * stretch)
 
 
 LIES: dict[str, tuple[Callable[[int, float], Lie], float]] = {

@@ -1,13 +1,14 @@
 """Counting the requests that reach an auditor, and working out how many should."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 
 import numpy as np
 
 from dsrnet.audit.dossier import Tally
 from dsrnet.audit.terms import Terms
+from dsrnet.model.arrays import Objects
 from dsrnet.nodes.node import Node
 from dsrnet.nodes.requests import Query
 from dsrnet.nodes.station import Station
@@ -28,23 +29,25 @@ class Meter:
         self._terms = terms
         self._start = start
         self._counted: set[tuple[int, int]] = set()
-        self._seen: Counter[int] = Counter()
-        self._predictable: Counter[int] = Counter()
-        own, demand = node.beliefs[node.id].objects, node.player.demand
-        holders = np.bincount(np.concatenate([*node.believed.values()]))[own]
-        shares = demand.rates_of(own) / (demand.total or 1) / holders
-        self._telling: dict[int, frozenset[int]] = {}
+        self._seen: dict[int, Counter[int]] = defaultdict(Counter)
+        self._telling: dict[int, list[int]] = {}
         self._share: dict[int, float] = {}
         for peer in alike:
-            lacks = ~np.isin(own, node.beliefs[peer].ceiling)
-            self._telling[peer] = frozenset(own[lacks].tolist())
-            self._share[peer] = float(shares[lacks].sum())
+            self.learn(peer, node.beliefs[peer].ceiling)
+
+    def learn(self, peer: int, at_most: Objects) -> None:
+        """Take in that a peer with alike demand holds nothing outside `at_most`."""
+        node, demand = self._node, self._node.player.demand
+        telling = np.setdiff1d(node.beliefs[node.id].objects, at_most)
+        others = [objects for member, objects in node.believed.items() if member != peer]
+        holders = np.bincount(np.concatenate(others))[telling]
+        self._telling[peer] = telling.tolist()
+        self._share[peer] = float((demand.rates_of(telling) / holders).sum()) / (demand.total or 1)
 
     def count(self, peer: int, query: Query) -> None:
         if query.is_first and (peer, query.number) not in self._counted:  # not a duplicate
             self._counted.add((peer, query.number))
-            self._seen[peer] += 1
-            self._predictable[peer] += query.object in self._telling.get(peer, ())
+            self._seen[peer][query.object] += 1
 
     def tallies(self, elapsed: float) -> dict[int, Tally]:
         """Return a tally for every member, after `elapsed` seconds of requests."""
@@ -57,8 +60,8 @@ class Meter:
         least = listening * math.exp(-flight / self._terms.mean_uptime)
         return {
             peer: Tally(
-                self._seen[peer],
-                self._predictable[peer],
+                self._seen[peer].total(),
+                sum(self._seen[peer][item] for item in self._telling.get(peer, ())),
                 (1 - channels.loss) * self._share.get(peer, 0.0) * least,
                 (1 - channels.loss) * self._share.get(peer, 0.0) * uptime,
             )

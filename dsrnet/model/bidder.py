@@ -15,6 +15,8 @@ from dsrnet.model.arrays import Floats
 from dsrnet.model.player import Player
 from dsrnet.model.reply import ROUNDING
 
+_FIRST_BATCH = 8192
+
 _Entry = tuple[float, int]
 """A negated value and its object, so that the least entry is the best, and lowest in a tie."""
 
@@ -101,7 +103,7 @@ class _Queue:
 
 def _descending(values: Floats) -> Iterator[_Entry]:
     """Yield the positive values in order, sorting only as many as are asked for."""
-    ceiling, count = np.inf, 8192
+    ceiling, count = np.inf, _FIRST_BATCH
     while ceiling > 0:
         floor = np.partition(values, -count)[-count] if count < len(values) else 0.0
         batch = np.flatnonzero((values >= floor) & (values < ceiling) & (values > 0))

@@ -22,5 +22,6 @@ class Settings:
     potential_game: bool
     """Whether a best reply counts every node's requests, not only the mover's."""
     beta: float | None
-    steps: int | None
+    steps: int
+    """Glauber updates."""
     solver_time_limit: float

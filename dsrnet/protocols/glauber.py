@@ -47,7 +47,7 @@ async def glauber(node: Node) -> Ending:
     if game is None:
         return Ending()
     play = _Play(node, game, {member: room for member, room in slots.items() if room})
-    updates = node.settings.steps or default_updates(sum(slots.values()))
+    updates = node.settings.steps
     await play.share_start()
     if (beta := node.settings.beta) is not None:
         await play.wander(updates, lambda progress: beta)
@@ -58,11 +58,6 @@ async def glauber(node: Node) -> Ending:
     best = await play.wander(updates, lambda progress: (HOTTEST / COLDEST) ** progress / hottest)
     play.return_to(best)
     return await play.quench()
-
-
-def default_updates(slots: int) -> int:
-    """Return 200 for each slot, or as few as 20 where there are more than 100 slots."""
-    return max(min(200 * slots, 20_000), 20 * slots)
 
 
 class _Play:

@@ -10,7 +10,6 @@ from dsrnet.inputs.rules import value_of
 from dsrnet.inputs.schema import Scenario
 from dsrnet.inputs.world import DEFAULT_LOCAL, DEFAULT_REMOTE, World
 from dsrnet.nodes.membership import default_heartbeat
-from dsrnet.protocols.glauber import default_updates
 from dsrnet.seeds import stream
 
 _HEARTBEATS_UNDER_ENDLESS_CHURN = 600
@@ -41,7 +40,8 @@ def fill_defaults(scenario: Scenario, world: World, *, audited: bool) -> Scenari
         order = stream(scenario.seed, "order").sample(range(1, nodes + 1), nodes)
         defaults["protocol.order"] = order
     if scenario.protocol.name == "glauber":
-        defaults["protocol.steps"] = default_updates(sum(slots)) or 1
+        # 200 updates for each slot, falling to 20 in groups of more than 100 slots.
+        defaults["protocol.steps"] = max(min(200 * sum(slots), 20_000), 20 * sum(slots), 1)
     if scenario.fault or churns_throughout(scenario, world):
         heartbeat = scenario.network.heartbeat or default_heartbeat(world.channels, nodes)
         defaults["network.heartbeat"] = heartbeat

@@ -98,7 +98,7 @@ def _settings(scenario: Scenario, world: World, name: str, potential_game: bool)
         order=tuple(protocol.order or ()),
         potential_game=potential_game,
         beta=protocol.beta,
-        steps=protocol.steps,
+        steps=protocol.steps or 0,
         solver_time_limit=protocol.solver_time_limit,
     )
 

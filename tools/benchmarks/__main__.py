@@ -45,7 +45,7 @@ def probing() -> Iterator[str]:
     )
     assert found == expected
     yield f"{other / own:.0f}× a loop over `in`, with identical answers (target: at least 20×)"
-    yield f"{len(sets)} filters: dsrnet {own:.2f} s, hashing the catalogue included; loop {other:.1f} s"
+    yield f"{len(sets)} filters: dsrnet {own:.2f} s, hashing included; loop {other:.1f} s"
 
 
 def tsls() -> Iterator[str]:
