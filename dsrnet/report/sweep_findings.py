@@ -1,5 +1,6 @@
 """What a sweep shows, in sentences and a table. The terminal and the page say the same."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -56,16 +57,16 @@ def _extremes(sweep: Sweep, points: Sequence[Point]) -> str:
         """Of the combinations that tie, name the one that sends least."""
         ties = [point for point in points if amount(gain(point)) == amount(extreme)]
         point = min(ties, key=cost)
-        others = f" (the least of {len(ties):,} that tie)" if ties[1:] else ""
+        others = f", the fewest of {len(ties):,} that tie" if ties[1:] else ""
         where = f" with {describe(point.values)}" if point.values else ""
         value = _with_margin(point.estimates["social_gain"], amount)
-        return f"{value} a second{where}, for {_count(cost(point))} bytes{others}"
+        return f"{value} a second{where} ({_count(cost(point))} bytes{others})"
 
     subject = "Mean social gain" if sweep.seeds > 1 else "Social gain"
     highest, lowest = max(map(gain, points)), min(map(gain, points))
     if amount(highest) == amount(lowest):
         return f"{subject} is {account(highest)}."
-    return f"{subject} is highest at {account(highest)}; and lowest at {account(lowest)}."
+    return f"{subject} ranges from {account(lowest)} to {account(highest)}."
 
 
 def failures(sweep: Sweep) -> list[str]:
@@ -99,9 +100,12 @@ def _summary_row(point: Point) -> dict[str, str]:
 
 
 def _with_margin(estimate: Estimate, write: Callable[[float], str]) -> str:
-    if not (margin := estimate.margin):
-        return write(estimate.mean)
-    return f"{write(estimate.mean)} ± {f'{margin:,.0f}' if margin >= 10 else f'{margin:.2g}'}"
+    """Write the margin with two digits, and the mean to the same place."""
+    mean, margin = estimate.mean, estimate.margin
+    if not margin or margin < 1e-9 * abs(mean):  # the seeds differ by rounding alone
+        return write(mean)
+    places = max(1 - math.floor(math.log10(margin)), 0)
+    return f"{mean:,.{places}f} ± {margin:,.{places}f}"
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:

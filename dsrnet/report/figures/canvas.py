@@ -30,6 +30,8 @@ DASHES = ("-", "--", "-.", ":")
 
 WIDTH = 7.2
 """In inches: the width of a paper's text."""
+_LINE, _LEGEND_KEY = 105, 8
+"""The characters that fit in that width, and those that a legend's key takes."""
 
 SOCIAL_GAIN = "Social gain (cost saved a second)"
 BYTES_SENT = "Sent (bytes)"
@@ -102,10 +104,15 @@ def series_look(index: int) -> dict[str, Any]:
 
 def add_legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = None) -> None:
     """Put a legend above the axes, in as many columns as fit."""
-    columns = min(len(entries), max(1, 100 // (max(map(len, entries), default=0) + 8)))
     if entries:
         handles, labels = list(entries.values()), list(entries)
-        figure.legend(handles, labels, loc="outside upper center", ncols=columns, title=title)
+        widths = [len(text) + _LEGEND_KEY for text in labels]
+        columns = len(labels) if sum(widths) <= _LINE else max(_LINE // max(widths), 1)
+        legend = figure.legend(
+            handles, labels, loc="outside upper center", ncols=columns, title=title
+        )
+        for line in legend.get_lines():
+            line.set_markersize(max(line.get_markersize(), 4.5))
 
 
 def draw_segments(
@@ -139,9 +146,9 @@ def _tick(value: float) -> str:
 
 
 def fit_scale(axes: Axes, which: str, values: Sequence[float]) -> str:
-    """Go logarithmic if the values span two decades. Return what the axis' label should add."""
+    """Go logarithmic if the values span a factor of 30. Return what the axis' label should add."""
     positive = [value for value in values if value > 0]
-    is_wide = bool(positive) and max(positive) >= 100 * min(positive) and min(values) >= 0
+    is_wide = bool(positive) and max(positive) >= 30 * min(positive) and min(values) >= 0
     set_scale = axes.set_xscale if which == "x" else axes.set_yscale
     if is_wide and len(positive) == len(values):
         set_scale("log")

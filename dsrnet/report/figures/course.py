@@ -22,7 +22,7 @@ def course(result: Result) -> Chart | None:
     if not (result.timeline.social_gain and result.virtual_time):
         return None
     times, gains = map(list, zip(*result.timeline.social_gain, strict=True))
-    windows, figure = busy_windows(result), new_figure(2.9)
+    windows, figure = busy_windows(result), new_figure(3.2)
     row = figure.subplots(
         1, len(windows), sharey=True, squeeze=False, width_ratios=widths_of(windows)
     )[0]

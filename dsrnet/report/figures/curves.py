@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from statistics import median_low
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -74,7 +75,7 @@ def curves(sweep: Sweep, facets: Facets, measure: str) -> Figure:
     figure, panels = _panels(facets)
     entries: dict[str, Artist] = {}
     drawn: list[float] = []
-    for axes, panel in zip(panels, facets.panels.values(), strict=True):
+    for axes, (_, panel) in zip(panels, facets.panels, strict=True):
         for index, (name, points) in enumerate(panel.items()):
             look = _look(facets, index)
             places = facets.values
@@ -95,7 +96,7 @@ def trade_off(facets: Facets) -> Figure:
     figure, panels = _panels(facets)
     entries: dict[str, Artist] = {}
     drawn: list[float] = []
-    for axes, panel in zip(panels, facets.panels.values(), strict=True):
+    for axes, (_, panel) in zip(panels, facets.panels, strict=True):
         for index, (name, points) in enumerate(panel.items()):
             sent, sent_margins = _estimates(points, "bytes_sent")
             gains, margins = _estimates(points, "social_gain")
@@ -106,7 +107,7 @@ def trade_off(facets: Facets) -> Figure:
         panels[0].xaxis.set_major_locator(MaxNLocator(6 if len(panels) == 1 else 3, integer=True))
     _finish(figure, facets, entries, BYTES_SENT + scale, SOCIAL_GAIN)
     figure.draw_without_rendering()  # fixes where each point lies on the page
-    for axes, panel in zip(panels, facets.panels.values(), strict=True):
+    for axes, (_, panel) in zip(panels, facets.panels, strict=True):
         _name_points(axes, facets, list(panel.values()))
     return figure
 
@@ -140,7 +141,7 @@ def _estimates(points: Sequence[Point], measure: str) -> tuple[list[float], list
 
 def _look(facets: Facets, index: int) -> dict[str, Any]:
     look = canvas.series_look(index) | {"linewidth": 1.3}
-    count = len(facets.values) * sum(map(len, facets.panels.values()))
+    count = len(facets.values) * sum(len(curves) for _, curves in facets.panels)
     if not facets.is_numeric:
         return look | {"linestyle": "", "markersize": 6 if count <= _MOST_MARKED else 3}
     return look if count <= _MOST_MARKED else look | {"marker": ""}
@@ -166,13 +167,12 @@ def _panels(facets: Facets) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(count / columns)
     figure = canvas.new_figure(1 + 2.2 * rows)
     panels: list[Axes] = []
-    for place, title in enumerate(facets.panels, 1):
+    for place, (setting, _) in enumerate(facets.panels, 1):
         first = panels[0] if panels else None
         axes = figure.add_subplot(rows, columns, place, sharex=first, sharey=first)
-        axes.set_title(
-            "\n".join(label(part, 90 // columns) for part in re.split(r", (?=\S+ = )", title))
-        )
-        axes.tick_params(labelleft=place % columns == 1 % columns)
+        lines = (f"{key} = {written(value)}" for key, value in setting.items())
+        axes.set_title("\n".join(label(line, 90 // columns) for line in lines))
+        axes.tick_params(labelleft=(place - 1) % columns == 0)
         axes.grid()
         panels.append(axes)
     return figure, panels
@@ -181,7 +181,9 @@ def _panels(facets: Facets) -> tuple[Figure, list[Axes]]:
 def _mark_key_axis(panels: list[Axes], facets: Facets) -> str:
     values, room = facets.values, 90 // min(len(panels), 3)
     if facets.is_numeric:
-        scale = canvas.fit_scale(panels[0], "x", values)
+        # Even steps, such as 1, 50, 100, belong on a linear axis however far they span.
+        is_skewed = median_low(values) < max(values) / 4
+        scale = canvas.fit_scale(panels[0], "x", values) if is_skewed else ""
         if not scale:
             is_whole = all(isinstance(value, int) for value in values)
             locator = MaxNLocator(room // 10 + 1, integer=is_whole, steps=[1, 2, 5, 10])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsrnet.report.summary import Point
-from dsrnet.report.sweep import Sweep, describe, written
+from dsrnet.report.sweep import Sweep, written
 from dsrnet.report.sweep_findings import spread
 
 _MOST_PANELS, _MOST_CURVES, _MOST_POINTS = 6, 8, 40
@@ -21,7 +21,8 @@ class Facets:
     """Those that it takes, in the order of each curve's points."""
     between: str | None
     """The key that tells curves apart."""
-    panels: dict[str, Curves]
+    panels: list[tuple[dict[str, Any], Curves]]
+    """Each with the values of the remaining keys."""
     is_partial: bool
 
     @property
@@ -39,24 +40,21 @@ def facets_of(sweep: Sweep, points: Sequence[Point]) -> Facets | None:
     between = others[0] if others else None
     if _are_numbers(sweep.vary[across]):
         points = sorted(points, key=lambda point: point.values[across])
-    panels: dict[tuple[str, ...], Curves] = {}
-    titles = {}
+    panels: dict[str, tuple[dict[str, Any], Curves]] = {}
     for point in points:
         setting = {key: point.values[key] for key in others[1:]}
-        panel = tuple(map(written, setting.values()))
-        titles[panel] = describe(setting)
-        curve = written(point.values[between]) if between else ""
-        panels.setdefault(panel, {}).setdefault(curve, []).append(point)
-    shown = {
-        titles[panel]: {
-            name: spread(curve, _MOST_POINTS)
-            for name, curve in spread(list(curves.items()), _MOST_CURVES)
-        }
-        for panel, curves in spread(list(panels.items()), _MOST_PANELS)
-    }
-    drawn = [curve for curves in shown.values() for curve in curves.values()]
+        _, curves = panels.setdefault(written(setting), (setting, {}))
+        curves.setdefault(written(point.values[between]) if between else "", []).append(point)
+    shown = [
+        (setting, _thinned(curves)) for setting, curves in spread([*panels.values()], _MOST_PANELS)
+    ]
+    drawn = [curve for _, curves in shown for curve in curves.values()]
     values = [point.values[across] for point in drawn[0]]
     return Facets(across, values, between, shown, sum(map(len, drawn)) < len(points))
+
+
+def _thinned(curves: Curves) -> Curves:
+    return {name: spread(curves[name], _MOST_POINTS) for name in spread([*curves], _MOST_CURVES)}
 
 
 def _are_numbers(values: Sequence[Any]) -> bool:

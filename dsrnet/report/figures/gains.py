@@ -21,7 +21,7 @@ from dsrnet.report.words import change
 from dsrnet.result import NodeResult, Result
 
 _MOST_BARS = 30
-_MOST_LABELS = 12
+_MOST_LABELS = 10
 _MOST_VECTORS = 400
 """Past this many nodes the marks are drawn as an image, which is smaller."""
 
@@ -60,18 +60,19 @@ def _bars(axes: Axes, nodes: Sequence[NodeResult]) -> dict[str, Artist]:
         places, heights = [node.id + width / 2 for node in members], [node.gain for node in members]
         bars = axes.bar(places, heights, width, color=colour, hatch=hatch, edgecolor="white", lw=0)
         entries[fate] = bars[0]
-    if len(nodes) <= _MOST_LABELS:
-        for node in nodes:
-            axes.annotate(
-                change(node.gain, node.isolated_gain),
-                (node.id, max(node.gain, node.isolated_gain, 0)),
-                (0, 3),
-                textcoords="offset points",
-                ha="center",
-                size=7.5,
-                weight="bold" if node.mistreated else "normal",
-            )
     room = 90 // len(nodes) if len(nodes) <= _MOST_LABELS else 0
+    for node in nodes:
+        # A mistreated node may have no bar to colour.
+        mark = "▼" if node.mistreated else ""
+        axes.annotate(
+            mark + (change(node.gain, node.isolated_gain) if room else ""),
+            (node.id, max(node.gain, node.isolated_gain, 0)),
+            (0, 3),
+            textcoords="offset points",
+            ha="center",
+            size=7.5,
+            color=VERMILION if node.mistreated else INK,
+        )
     ticks = [f"{n.id}\n{label(n.name, room)}" if n.name and room else str(n.id) for n in nodes]
     axes.set_xticks([node.id for node in nodes], ticks)
     axes.set(xlim=(0.4, len(nodes) + 0.6), ymargin=0.1)

@@ -33,8 +33,9 @@ def holdings(result: Result) -> Chart | None:
     if not copies:
         return None
     objects, is_numbered = _columns(copies)
-    has_names = not is_numbered and len(objects) <= _MOST_NAMES
-    figure = new_figure(min(1.1 + 0.22 * len(nodes), 4) + 1.1 * has_names)
+    names = [] if is_numbered or objects[_MOST_NAMES:] else [label(name, 22) for name in objects]
+    is_crowded = len(names) * max(map(len, names), default=0) > 100
+    figure = new_figure(min(1.1 + 0.22 * len(nodes), 4) + 1.1 * is_crowded)
     axes = figure.subplots()
     image = _image(nodes, objects, copies)
     extent = 0.5, len(objects) + 0.5, len(nodes) + 0.5, 0.5
@@ -42,9 +43,8 @@ def holdings(result: Result) -> Chart | None:
     _rule(axes, len(nodes), len(objects))
     whole_ticks(axes.yaxis, len(nodes))
     whole_ticks(axes.xaxis, len(objects))
-    if has_names:
-        names = [label(name, 22) for name in objects]
-        axes.set_xticks(range(1, len(objects) + 1), names, rotation=90, size=7)
+    if names:
+        axes.set_xticks(range(1, len(objects) + 1), names, rotation=90 * is_crowded, size=7)
     order = "Object" if is_numbered else "Held objects, from the most copied to the least"
     axes.set(xlabel=order, ylabel="Node")
     add_legend(figure, {"One of several": Patch(color=ORANGE), "The only copy": Patch(color=BLUE)})

@@ -6,6 +6,7 @@ Placement takes milliseconds and operation takes minutes, so each has a diagram 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import cycle, groupby
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -133,12 +134,13 @@ def _draw(result: Result, phases: list[Phase], windows: list[Window]) -> Figure:
 
 
 def _draw_strip(axes: Axes, phases: Sequence[Phase], colours: dict[str, str]) -> None:
-    """Phases overlap and recur, so each has a row: thin for its span, thick for what is drawn."""
+    """Phases overlap and recur, so each has a row: pale for its span, full for what is drawn."""
+    bar: dict[str, Any] = {"linewidth": 6, "solid_capstyle": "butt"}
     for row, phase in enumerate(phases):
         colour = colours[phase.name]
-        axes.plot([phase.start, phase.end], [row, row], color=colour, lw=0.8)
+        axes.plot([phase.start, phase.end], [row, row], color=colour, alpha=0.3, **bar)
         spans = sorted({(sent, row, due, row) for _, _, sent, due, _ in phase.deliveries})
-        draw_segments(axes, spans, color=colour, lw=6, solid_capstyle="butt")
+        draw_segments(axes, spans, color=colour, **bar)
     axes.set_yticks(range(len(phases)), [label(phase.name, 16) for phase in phases])
     axes.set_ylim(max(len(phases), 1) - 0.5, -0.5)
     axes.tick_params(length=0)
