@@ -48,7 +48,7 @@ def test_bars_show_each_gain_and_mark_the_mistreated(comparison):
     heights = [quiet.isolated_gain, quiet.gain, busy.isolated_gain, busy.gain]
     assert [bar.get_height() for bar in bars] == heights
     assert [bool(bar.get_hatch()) for bar in bars] == [False, True, False, False]
-    assert [text.get_text() for text in axes.texts] == ["▼-9.51%", "+12.02%"]
+    assert [text.get_text() for text in axes.texts] == ["▼ -9.51%", "+12.02%"]
 
 
 def test_bytes_add_up_even_when_kinds_are_pooled(saved_run):

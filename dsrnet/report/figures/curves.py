@@ -85,6 +85,8 @@ def curves(sweep: Sweep, facets: Facets, measure: str) -> Figure:
             means, margins = _estimates(points, measure)
             entries[name] = _plot(axes, places, means, [0] * len(points), margins, look)
             drawn += filter(math.isfinite, means)
+        if measure == "min_gain_ratio":  # below this, the node is mistreated
+            axes.axhline(1, color=canvas.GREY, linewidth=0.8, zorder=1)
     scale = canvas.fit_scale(panels[0], "y", drawn) if measure == "bytes_sent" else ""
     across = _key_label(sweep, facets.across) + _mark_key_axis(panels, facets)
     _finish(figure, facets, entries, across, MEASURES[measure][1] + scale)
@@ -109,6 +111,9 @@ def trade_off(facets: Facets) -> Figure:
     figure.draw_without_rendering()  # fixes where each point lies on the page
     for axes, (_, panel) in zip(panels, facets.panels, strict=True):
         _name_points(axes, facets, list(panel.values()))
+    if any(axes.texts for axes in panels):
+        key = f"Labels: {label(facets.across)}"
+        figure.text(0.995, 0.01, key, ha="right", va="bottom", size=7, color=canvas.GREY)
     return figure
 
 
@@ -199,7 +204,8 @@ def _mark_key_axis(panels: list[Axes], facets: Facets) -> str:
 
 
 def _key_label(sweep: Sweep, key: str) -> str:
-    unit = next((unit for keys, unit in _UNITS.items() if re.fullmatch(keys, key)), None)
+    plain = re.sub(r"\[\d+\]", "", key)  # one node's value has the unit of all
+    unit = next((unit for keys, unit in _UNITS.items() if re.fullmatch(keys, plain)), None)
     if key == "network.latency" and "network.latency_unit" not in sweep.vary:
         network = sweep.scenario.get("network")
         unit = network.get("latency_unit", "s") if isinstance(network, dict) else "s"

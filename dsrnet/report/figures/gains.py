@@ -63,9 +63,9 @@ def _bars(axes: Axes, nodes: Sequence[NodeResult]) -> dict[str, Artist]:
     room = 90 // len(nodes) if len(nodes) <= _MOST_LABELS else 0
     for node in nodes:
         # A mistreated node may have no bar to colour.
-        mark = "▼" if node.mistreated else ""
+        mark = "▼ " if node.mistreated else ""
         axes.annotate(
-            mark + (change(node.gain, node.isolated_gain) if room else ""),
+            (mark + (change(node.gain, node.isolated_gain) if room else "")).strip(),
             (node.id, max(node.gain, node.isolated_gain, 0)),
             (0, 3),
             textcoords="offset points",
