@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsrnet.audit.dossier import CannotCheckError, Check, Dossier, Tally
-from dsrnet.audit.messages import PHASE, Challenge, Delivery, Opening, Report
+from dsrnet.audit.messages import Challenge, Delivery, Opening, Report
 from dsrnet.audit.meter import Meter
 from dsrnet.audit.terms import Terms, draw_up_timetable
 from dsrnet.nodes.host import Host
-from dsrnet.nodes.requests import Query
+from dsrnet.nodes.requests import AUDIT_PHASE, PROBE, Query
 from dsrnet.nodes.station import Station
 from dsrnet.wire.message import Message
 
@@ -83,10 +83,10 @@ class Auditor:
         await asyncio.sleep(self._timetable.spacing / 2)  # for the last reports to arrive
 
     async def _probe(self, dossier: Dossier) -> None:
-        """Ask for an object as a user's retry would. If the peer is there, challenge it."""
+        """Ask for an object, and if the peer is there, challenge it."""
         station, outages = self._station, len(self._station.outages)
         item = int(dossier.holding.objects[0]) if len(dossier.holding.objects) else 0
-        found = await station.asker.ask_once(dossier.peer, item, PHASE, is_first=False)
+        found = await station.asker.ask_once(dossier.peer, item, PROBE)
         if len(station.outages) > outages:
             return  # the auditor's own outage says nothing of the peer
         dossier.probes += 1
@@ -158,4 +158,4 @@ class Auditor:
     def _send(self, to: Sequence[int], message: Message) -> None:
         medium = self._host.medium
         for version, receivers in self._host.conduct.utter(message, to):
-            medium.network.send(self.id, receivers, medium.codec.encode(version), PHASE)
+            medium.network.send(self.id, receivers, medium.codec.encode(version), AUDIT_PHASE)

@@ -6,9 +6,8 @@ import numpy as np
 
 from dsrnet.nodes.directory import fill_directory
 from dsrnet.nodes.node import Node
+from dsrnet.nodes.requests import AUDIT_PHASE
 from dsrnet.wire.message import ExactSet, Message, Numbers
-
-PHASE = "audit"
 
 
 class Declaration(Message, tag=27):
@@ -53,7 +52,7 @@ class Opening:
 
 async def open_audit(node: Node) -> Opening:
     await fill_directory(node)
-    node.phase = PHASE
+    node.phase = AUDIT_PHASE
     player = node.player
     declarations = await node.exchange(
         Declaration(

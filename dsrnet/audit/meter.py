@@ -10,7 +10,7 @@ from dsrnet.audit.dossier import Tally
 from dsrnet.audit.terms import Terms
 from dsrnet.model.arrays import Objects
 from dsrnet.nodes.node import Node
-from dsrnet.nodes.requests import Query
+from dsrnet.nodes.requests import FIRST, Query
 from dsrnet.nodes.station import Station
 
 
@@ -45,7 +45,7 @@ class Meter:
         self._share[peer] = float((demand.rates_of(telling) / holders).sum()) / (demand.total or 1)
 
     def count(self, peer: int, query: Query) -> None:
-        if query.is_first and (peer, query.number) not in self._counted:  # not a duplicate
+        if query.purpose == FIRST and (peer, query.number) not in self._counted:  # not a duplicate
             self._counted.add((peer, query.number))
             self._seen[peer][query.object] += 1
 

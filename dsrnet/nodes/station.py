@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import cache
 
 from dsrnet.nodes.host import Host
-from dsrnet.nodes.requests import ORIGIN, PHASE, Answer, Asker, Query
+from dsrnet.nodes.requests import ORIGIN, Answer, Asker, Query
 from dsrnet.seeds import array_stream, stream
 from dsrnet.wire.message import Message
 
@@ -110,6 +110,6 @@ class Station:
             self.asker.resolve(message.number, message.found)
         elif isinstance(message, Query) and self.cares_to_answer():
             frame = self._medium.codec.encode(Answer(message.number, message.object in self.held))
-            self._medium.network.send(self.id, (sender,), frame, PHASE, urgent=True)
+            self._medium.network.send(self.id, (sender,), frame, message.phase, urgent=True)
         if message:
             self.overhear(sender, message)

@@ -17,7 +17,7 @@ from dsrnet.protocols.profile import learn_the_game
 from dsrnet.seeds import stream
 from dsrnet.wire.message import ExactSet, Message
 
-HOTTEST, COLDEST = 1.0, 0.03
+HOTTEST, COLDEST = 5.0, 0.1
 """The first and the last temperature of the annealing, in typical margins."""
 
 

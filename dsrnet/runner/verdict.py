@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from dsrnet.audit.messages import PHASE
 from dsrnet.model.score import Score, score
+from dsrnet.nodes.requests import AUDIT_PHASE
 from dsrnet.result import Audit, Evidence, Payoff, Unchecked
 from dsrnet.runner.simulation import FEWEST_TO_AUDIT, Simulation
 from dsrnet.runner.standing import take_stock
@@ -27,7 +27,9 @@ def verdict(simulation: Simulation, scores: Mapping[int, Score]) -> Audit:
         evidence=[first[node] for node in sorted(first)],
         unchecked=list(_unchecked(simulation, accused=set(first))),
         payoff=_payoff(simulation, scores),
-        bytes_sent=sum(totals.bytes_sent for line, totals in lines.items() if line[0] == PHASE),
+        bytes_sent=sum(
+            totals.bytes_sent for line, totals in lines.items() if line[0] == AUDIT_PHASE
+        ),
     )
 
 

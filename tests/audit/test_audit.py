@@ -88,6 +88,13 @@ def test_scripted_outages_convict_nobody():
     assert unchecked(result) == {"availability", "rate-overstated"}
 
 
+def test_the_audit_is_charged_for_the_answers_to_its_probes():
+    result = run("false-capacity")
+    placing = sum(result.traffic.by_phase[phase].bytes_sent for phase in ("dt", "0", "1"))
+    assert result.traffic.by_kind["answer"].messages > 0
+    assert result.audit.bytes_sent == result.traffic.bytes_sent - placing
+
+
 def test_two_nodes_cannot_convict():
     result = run("two-nodes", liar("placement"))
     assert result.audit.accused == []
