@@ -1,13 +1,13 @@
 """The sizes past which dsrnet refuses to start. docs/inputs.md lists them for users."""
 
-from dsrnet.errors import InputError
+from dsrnet.errors import TooLargeError
 
 NODES = 10_000
 OBJECTS = 50_000_000
 LINE_LENGTH = 1_000_000  # characters
 UNPACKED_BYTES = 100 * 2**30  # of a file that is streamed
 WHOLE_FILE_BYTES = 2**30  # of a file that is parsed in one piece
-SOLVER_VARIABLES = 2_000_000  # in a linear or integer program
+SOLVER_ENTRIES = 2_000_000  # in a linear or integer program
 FLOW_ARCS = 50_000_000  # in the uniform group's optimum
 DELIVERIES = 1_000_000_000  # of user requests, or of heartbeats
 OUTAGES = 10_000_000  # under random churn
@@ -25,7 +25,7 @@ def machine_memory() -> int:
 def require_memory(needed: float, reduce: str) -> None:
     """Refuse work that would not fit in this machine, and say which keys to reduce."""
     if needed > 2**28 and needed > (available := machine_memory()):
-        raise InputError(
+        raise TooLargeError(
             f"this would need about {needed / 2**30:,.0f} GiB of memory, and the machine has "
             f"{available / 2**30:,.0f} GiB; reduce {reduce}"
         )

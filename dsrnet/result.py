@@ -134,11 +134,12 @@ class EquilibriumBound:
     """Theorem 2.2's bound on the potential, which is the social cost with all nodes up."""
 
     potential: float
-    optimum: float
-    """The least potential; if the search was cut short, the least found."""
-    optimum_is_proven: bool
-    bound: float
-    bound_held: bool
+    evacuation_cost: float
+    """What emptying each slot in turn would add. The optimum is at most this much lower."""
+    optimum: float | None = None
+    """The least potential. This and the rest are `None` if it was too hard to find."""
+    bound: float | None = None
+    bound_held: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -74,9 +74,9 @@ def rate_overstated(dossier: Dossier) -> str | None:
         raise CannotCheckError("demand is not alike, so few requests prove nothing")
     if not dossier.terms.outages_are_random:
         raise CannotCheckError(_SCRIPTED)
-    if exposure.min() <= 0:
-        raise CannotCheckError("too few peers with alike demand hold what it would ask for")
     means = dossier.declared.rate * exposure
+    if np.exp(-means.min()) > dossier.level:  # even no request at all would not be too few
+        raise CannotCheckError("too few requests were due; raise operation.duration")
     chances = special.pdtr(predictable, means)
     if chances.max() <= dossier.level:
         weakest = chances.argmax()

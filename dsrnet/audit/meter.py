@@ -55,7 +55,7 @@ class Meter:
         outages = [(down, up) for down, up in self._station.outages if down < end]
         uptime = max(elapsed - sum(min(up, end) - down for down, up in outages), 0.0)
         # A query is also lost if either end goes down while it is on its way.
-        flight = channels.longest_delay + 1e3 / channels.bandwidth
+        flight = self._terms.round_trip
         listening = max(uptime - flight * (len(outages) + 1), 0.0)
         least = listening * math.exp(-flight / self._terms.mean_uptime)
         return {

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 from dsrnet.audit.messages import Declaration
-from dsrnet.nodes.link import round_trip
+from dsrnet.nodes.link import SHORT_FRAME, round_trip
 from dsrnet.nodes.settings import Settings
 from dsrnet.sim.network import Channels
 
@@ -26,16 +27,26 @@ class Terms:
     """Whether the protocol has every node fill every slot."""
     settings: Settings
     channels: Channels
+    longest_name: int
+    """Of any object, in bytes."""
+
+    @cached_property
+    def round_trip(self) -> float:
+        """The longest that a query and its answer are on their way."""
+        return round_trip(self.channels, self.longest_name + 2 * SHORT_FRAME)
 
     def answer_chance(self, availability: float, spacing: float) -> float:
         """Return the least chance that an honest node answers a probe, whatever it did before.
 
-        A node is least likely to be up if it was down at the last probe, `spacing` seconds ago.
+        A node is least likely to be up if it was down as the last probe ended. It must then stay
+        up for as long as this probe and its answer are on their way.
         """
         chance = (1 - self.channels.loss) ** 2
         if availability < 1:
-            forgotten = -math.expm1(-spacing / (self.mean_uptime * (1 - availability)))
-            stays_up = math.exp(-2 * self.channels.longest_delay / self.mean_uptime)
+            forgotten = -math.expm1(
+                -(spacing - self.round_trip) / (self.mean_uptime * (1 - availability))
+            )
+            stays_up = math.exp(-self.round_trip / self.mean_uptime)
             chance *= availability * forgotten * stays_up
         return chance
 
@@ -52,10 +63,12 @@ def draw_up_timetable(terms: Terms, declarations: Collection[Declaration]) -> Ti
     """Plan enough rounds to convict a silent node, and then ever rarer ones while requests last."""
     least = min((told.availability for told in declarations if told.availability), default=1.0)
     nodes, largest = len(declarations), max(told.capacity for told in declarations)
-    bytes_a_round = nodes * (32 * nodes + 128 * min(largest, terms.settings.objects))
+    bytes_a_round = nodes * (
+        32 * nodes + 2 * (terms.longest_name + 3) * min(largest, terms.settings.objects)
+    )
     spacing = max(
         2 * terms.mean_uptime * (1 - least),  # a node's state is then mostly forgotten
-        4 * round_trip(terms.channels) + bytes_a_round / terms.channels.bandwidth,
+        4 * terms.round_trip + bytes_a_round / terms.channels.bandwidth,
         1.0,
     )
     silence = 1 - terms.answer_chance(least, spacing)

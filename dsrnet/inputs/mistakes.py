@@ -23,6 +23,7 @@ _DEMANDS = {
     "model_type": "must be a table of keys",
     "too_short": "must have at least {min_length} item(s)",
     "too_long": "must have at most {max_length} items",
+    "value_error": "{error}",
     "literal_error": "must be {expected}",
 }
 

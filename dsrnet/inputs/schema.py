@@ -82,7 +82,9 @@ class CostsTable(Table):
     matrix: Matrix | None = Field(
         default=None, description="Rows or a file: [i][j] is what node i pays to fetch from node j."
     )
-    unit: Annotated[Amount, Field(gt=0)] = Field(default=1.0, description="Multiplies the matrix.")
+    unit: Annotated[float, Field(ge=1 / limits.MAGNITUDE, le=limits.MAGNITUDE)] = Field(
+        default=1.0, description="Multiplies the matrix."
+    )
     zeros: Zeros = Field(default="as-written", description="What a zero off the diagonal means.")
     storage: StorageCosts | None = Field(
         default=None,
@@ -147,7 +149,7 @@ class NetworkTable(Table):
     jitter: Seconds = Field(
         default=0.0, description="The most that is added to a latency, in seconds."
     )
-    bandwidth: Annotated[Amount, Field(ge=1)] | None = Field(
+    bandwidth: Annotated[float, Field(ge=1, le=limits.MAGNITUDE)] | None = Field(
         default=None, description="Bytes a second for each sender; default no limit."
     )
     loss: Annotated[float, Field(ge=0, le=0.9, allow_inf_nan=False)] = Field(

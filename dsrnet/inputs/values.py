@@ -2,14 +2,23 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from dsrnet import limits
+
+
+def _not_vanishing(amount: float) -> float:
+    if 0 < amount < 1 / limits.MAGNITUDE:
+        raise ValueError(f"must be 0 or at least {1 / limits.MAGNITUDE:g}")
+    return amount
+
 
 Count: TypeAlias = Annotated[int, Field(ge=0, le=2**53)]
 Positive: TypeAlias = Annotated[int, Field(ge=1, le=2**53)]
 NodeId: TypeAlias = Annotated[int, Field(ge=1, le=limits.NODES)]
-Amount: TypeAlias = Annotated[float, Field(ge=0, le=limits.MAGNITUDE, allow_inf_nan=False)]
+Amount: TypeAlias = Annotated[
+    float, Field(ge=0, le=limits.MAGNITUDE, allow_inf_nan=False), AfterValidator(_not_vanishing)
+]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=limits.SECONDS, allow_inf_nan=False)]
 Interval: TypeAlias = Annotated[float, Field(ge=1e-6, le=limits.SECONDS, allow_inf_nan=False)]
 Share: TypeAlias = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]

@@ -38,6 +38,11 @@ class Catalogue:
     def positions_of(self, names: Sequence[object]) -> Objects:
         return np.fromiter(map(self.position_of, names), np.int64, len(names))
 
+    @property
+    def longest_name(self) -> int:
+        """In bytes."""
+        return max((len(name.encode()) for name in self.names or ()), default=4)
+
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names or ())}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from dsrnet.model.arrays import Objects
 from dsrnet.model.player import Player
 from dsrnet.nodes.conduct import Conduct
+from dsrnet.nodes.holding import Holding
 from dsrnet.nodes.link import Link, Medium, ReliableLink
 from dsrnet.nodes.mailbox import Mailbox
 from dsrnet.nodes.membership import Membership, View
@@ -43,6 +44,8 @@ class Host:
         self.is_up = False
         self.view = View(0, software.group)
         self.node: Node | None = None
+        self.earlier_beliefs: dict[int, Holding] = {}
+        """What it last believed of each node, in the views before this one."""
         self.ending: Ending | None = None
         """Set when the protocol has ended in the present view."""
         self.ended_at = 0.0
@@ -86,6 +89,8 @@ class Host:
     def _enter(self, view: View) -> None:
         if self._task:
             self._task.cancel()
+        if self.node:
+            self.earlier_beliefs |= self.node.beliefs
         self.view, self.mailbox = view, Mailbox()
         self.ending, self.is_finished = None, False
         if self._membership:

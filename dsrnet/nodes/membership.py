@@ -32,10 +32,14 @@ class View(NamedTuple):
         return self.epoch, zlib.crc32(repr(self.members).encode())
 
 
+def heartbeat_airtime(channels: Channels, nodes: int) -> float:
+    """Return the most that sending one heartbeat to everyone takes."""
+    return (1 if channels.native_multicast else nodes - 1) * SHORT_FRAME / channels.bandwidth
+
+
 def default_heartbeat(channels: Channels, nodes: int) -> float:
     """Return an interval of five round trips, or longer if that would crowd the bandwidth."""
-    copies = 1 if channels.native_multicast else nodes - 1
-    return max(0.05, 10 * channels.longest_delay, 10 * copies * SHORT_FRAME / channels.bandwidth)
+    return max(0.05, 10 * channels.longest_delay, 10 * heartbeat_airtime(channels, nodes))
 
 
 def patience(channels: Channels, heartbeat: float) -> float:

@@ -7,9 +7,10 @@ origin. While the node is down its users go on by themselves, with the beliefs t
 import asyncio
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 
+from dsrnet.nodes.holding import Holding
 from dsrnet.nodes.host import Host
 from dsrnet.nodes.requests import ORIGIN, Answer, Asker, Query
 from dsrnet.seeds import array_stream, stream
@@ -17,7 +18,7 @@ from dsrnet.wire.message import Message
 
 
 class Station:
-    def __init__(self, host: Host, seed: int) -> None:
+    def __init__(self, host: Host, beliefs: Mapping[int, Holding], seed: int) -> None:
         self.id = host.id
         self.is_up = True
         self.outages: list[list[float]] = []
@@ -34,7 +35,7 @@ class Station:
         self._medium = host.medium
         self._loop = host.medium.network.loop
         self._player = host.player
-        self._beliefs = host.node.beliefs if host.node else {}
+        self._beliefs = beliefs
         self._sources = cache(self._list_sources)
         self._answers = host.conduct.answers
         self._objects = host.player.demand.requests(array_stream(seed, "objects", self.id))

@@ -11,7 +11,7 @@ from dsrnet.model.arrays import Floats, object_set
 from dsrnet.model.bidder import Bidder
 from dsrnet.nodes.directory import exchange_inventories
 from dsrnet.nodes.holding import Holding
-from dsrnet.nodes.node import Node
+from dsrnet.nodes.node import Ending, Node
 from dsrnet.protocols.collectives import AllReduce
 from dsrnet.protocols.vectors import as_fields, as_vector, check_fields
 from dsrnet.wire.message import ExactSet, Message, Numbers, ObjectId
@@ -33,7 +33,7 @@ class Bid(Message, tag=6):
     evicted: ObjectId | None
 
 
-async def dgr(node: Node) -> None:
+async def dgr(node: Node) -> Ending:
     node.store(node.placement if node.resumed else ())
     all_reduce = AllReduce(node)
     bidder = Bidder(node.player, await sum_popularity(node, all_reduce))
@@ -43,13 +43,14 @@ async def dgr(node: Node) -> None:
     for step in count(1):
         gain, inserted, evicted = bidder.offer() or (0.0, None, None)
         best = await all_reduce(Bid(step, gain, node.id, inserted, evicted), higher_bid)
-        if best.inserted is None:
+        if best.inserted is None or step > node.settings.max_rounds:
             break
         bidder.record(best.inserted, best.evicted, own=best.node == node.id)
         holdings[best.node] ^= {item for item in (best.inserted, best.evicted) if item is not None}
         if best.node == node.id:
             node.store(bidder.held, round=step)
     node.beliefs = {member: Holding(object_set(held)) for member, held in holdings.items()}
+    return Ending("settled" if best.inserted is None else "limit")
 
 
 def higher_bid(one: Bid, other: Bid) -> Bid:

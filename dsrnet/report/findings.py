@@ -96,12 +96,15 @@ def _bounds(result: Result) -> Iterator[str]:
             f"γ = {auction.gamma:.4f}. Theorem 4.1's bound {bound}."
         )
     if theorem := result.equilibrium_bound:
-        least = "least" if theorem.optimum_is_proven else "least known"
         yield (
-            f"The potential is {amount(theorem.potential)}, and the {least} is "
-            f"{amount(theorem.optimum)}. Theorem 2.2's bound of {amount(theorem.bound)} "
-            f"{held[theorem.bound_held]}."
+            f"The potential is {amount(theorem.potential)}. By Theorem 2.2, the least is at most "
+            f"{amount(theorem.evacuation_cost)} lower."
         )
+        if theorem.optimum is not None and theorem.bound is not None:
+            yield (
+                f"The least is {amount(theorem.optimum)}, so the theorem's bound of "
+                f"{amount(theorem.bound)} {held[bool(theorem.bound_held)]}."
+            )
     if result.beta_threshold is not None:
         yield f"Theorem 3.2 promises fast mixing for β up to {result.beta_threshold:.4g}."
 

@@ -26,9 +26,10 @@ def fill_defaults(scenario: Scenario, world: World, *, audited: bool) -> Scenari
     slots = [player.slots for player in world.group.values()]
     defaults: dict[str, Any] = {
         "group.nodes": nodes,
-        "protocol.max_rounds": 200 + 2 * max(slots),
         "wire.error_rate": _error_rate(scenario, slots, world.catalogue.size),
     }
+    if scenario.protocol.name != "dgr":  # it makes one move a round, and cannot cycle
+        defaults["protocol.max_rounds"] = 200 + 2 * max(slots)
     if not (scenario.demand.file or scenario.demand.rates):
         defaults["demand.objects"] = world.catalogue.size
         defaults |= {"demand.zipf": DEFAULT_SKEW, "demand.rate": DEFAULT_RATE}

@@ -37,8 +37,8 @@ def traffic(ledger: Ledger) -> Traffic:
 def beliefs(simulation: Simulation) -> Beliefs:
     """Compare what nodes believe with what their peers announced, so that lies do not count."""
     versions: dict[int, set[Holding]] = defaultdict(set)
-    for host in simulation.placed:
-        for peer, holding in host.node.beliefs.items() if host.node else ():
+    for host in simulation.placed if simulation.finished else simulation.hosts.values():
+        for peer, holding in simulation.beliefs_of(host).items():
             if peer != host.id:
                 versions[peer].add(holding)
     announced = {

@@ -57,9 +57,11 @@ class Observer:
         if not self._plan.heartbeat:
             return True
         now, gone = self._loop.now, set[int]()
+        duration = self._plan.scenario.operation.duration
+        requests_end = max((host.ended_at for host in self._live_hosts()), default=0.0) + duration
         for fault in self._plan.scenario.fault:
             if fault.at > now:
-                if not self._plan.has_operation:  # else it falls in the operation phase
+                if fault.at >= requests_end:  # else it falls in the operation phase
                     return False
             elif fault.until is None:
                 gone.update(fault.nodes if fault.kind == "down" else ())

@@ -9,6 +9,7 @@ from dsrnet.nodes.node import Stopped
 from dsrnet.nodes.store import Move
 from dsrnet.progress import Progress
 from dsrnet.runner import measures
+from dsrnet.runner.caveats import caveats
 from dsrnet.runner.simulation import Simulation
 from dsrnet.runner.standing import take_stock
 from dsrnet.runner.theory import potential_fields, solver_fields
@@ -18,7 +19,7 @@ from dsrnet.runner.verdict import verdict
 
 def conclude(simulation: Simulation, progress: Progress) -> result.Result:
     plan, world, hosts = simulation.plan, simulation.plan.world, simulation.hosts
-    standing = take_stock(simulation, at=simulation.loop.now)
+    standing = take_stock(simulation, at=simulation.ended_at)
     scores = score(standing.group, standing.placements, standing.serving, progress)
     measured = measures.measured_costs(simulation)
     moves = sorted(
@@ -64,7 +65,7 @@ def conclude(simulation: Simulation, progress: Progress) -> result.Result:
         audit=verdict(simulation, scores) if plan.scenario.audit else None,
         cycle=_cycle(simulation, moves),
         inputs=list(world.readings),
-        notes=[*world.notes, *_notes(simulation, stopped)],
+        notes=[*world.notes, *caveats(simulation, standing, stopped)],
         timeline=summarise(simulation, standing, moves, social_gain),
         **judgement,
         **solver_fields(simulation),
@@ -92,32 +93,3 @@ def _cycle(simulation: Simulation, moves: Sequence[Move]) -> list[result.Move] |
         if moment.round in repeating.get((node, moment.epoch), ())
     ]
     return cycle or None
-
-
-def _notes(simulation: Simulation, stopped: Stopped) -> list[str]:
-    name, protocol = simulation.plan.name, simulation.plan.scenario.protocol
-    if not simulation.finished:
-        return [
-            f"Placement was stopped at {protocol.time_limit:g} virtual seconds "
-            "(protocol.time_limit), before the whole group was up and had settled."
-        ]
-    notes = []
-    if stopped == "limit" and name == "optimum":
-        notes.append(
-            f"The solver was stopped after {protocol.solver_time_limit:g} real seconds "
-            "(protocol.solver_time_limit), so this placement may not be the best, nor repeat."
-        )
-    elif stopped == "limit" and protocol.beta is not None:
-        notes.append(
-            f"At a fixed beta play never settles; it ended after {protocol.steps:,} updates."
-        )
-    elif stopped == "limit":
-        notes.append(
-            f"Play was stopped after {protocol.max_rounds} round(s) (protocol.max_rounds)."
-        )
-    if name == "mfop" and stopped != "settled":
-        notes.append("MfOP then fell back: any mistreated node returned to its greedy placement.")
-    churns = any(0 < player.availability < 1 for player in simulation.plan.world.group.values())
-    if churns and name == "optimum":
-        notes.append("This is the optimum for nodes that are always up, scored under churn.")
-    return notes

@@ -1,9 +1,9 @@
 """Everything decided before a simulation starts. Making a plan finds all remaining bad input."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from dsrnet import limits
 from dsrnet.audit.dossier import Check
 from dsrnet.audit.lies import LIES, Lie
 from dsrnet.errors import InputError
@@ -17,6 +17,7 @@ from dsrnet.runner.defaults import churns_throughout, fill_defaults
 from dsrnet.runner.refusals import (
     PROTOCOL_KEYS,
     features,
+    require_bounded_faults,
     require_honoured,
     require_no_topology,
     require_room,
@@ -71,7 +72,7 @@ def make_plan(scenario: Scenario, world: World, extensions: Extensions | None = 
     require_room(name, scenario, world, potential_game=potential_game)
     scenario = fill_defaults(scenario, world, audited="audit" in asked)
     heartbeat = scenario.network.heartbeat if can_fail else None
-    _require_bounded_faults(scenario, world, heartbeat)
+    require_bounded_faults(scenario, world, heartbeat)
     return Plan(
         scenario,
         world,
@@ -87,14 +88,13 @@ def make_plan(scenario: Scenario, world: World, extensions: Extensions | None = 
 
 def _settings(scenario: Scenario, world: World, name: str, potential_game: bool) -> Settings:
     protocol = scenario.protocol
-    assert protocol.max_rounds is not None
     return Settings(
         seed=scenario.seed,
         objects=world.catalogue.size,
         exact_sets=scenario.wire.encoding in ("ids", "packed") or name == "dgr",
         swaps=1 if protocol.move == "lazy" else protocol.k,
         merit=protocol.merit,
-        max_rounds=protocol.max_rounds,
+        max_rounds=protocol.max_rounds or sys.maxsize,
         order=tuple(protocol.order or ()),
         potential_game=potential_game,
         beta=protocol.beta,
@@ -129,22 +129,3 @@ def _lies(scenario: Scenario, world: World, own: Mapping[int, Lie]) -> dict[int,
         if not isinstance(lie, Lie):
             raise InputError(f"lies[{node}] must be an instance of a subclass of Lie")
     return {**planted, **own}
-
-
-def _require_bounded_faults(scenario: Scenario, world: World, heartbeat: float | None) -> None:
-    nodes = len(world.group)
-    if heartbeat:
-        last_fault = max((fault.until or fault.at for fault in scenario.fault), default=0.0)
-        span = scenario.protocol.time_limit or last_fault * (not scenario.operation.duration)
-        if (beats := span / heartbeat * nodes**2) > limits.DELIVERIES:
-            raise InputError(
-                f"heartbeats would be delivered {beats:.3g} times, past the limit of "
-                f"{limits.DELIVERIES:,}; raise network.heartbeat, or end the faults sooner"
-            )
-    span = scenario.operation.duration + (scenario.protocol.time_limit or 0)
-    toggles = any(0 < player.availability < 1 for player in world.group.values())
-    if toggles and nodes * span / scenario.churn.mean_uptime > limits.OUTAGES:
-        raise InputError(
-            f"nodes would go down more than {limits.OUTAGES:,} times; "
-            "raise churn.mean_uptime, or reduce operation.duration"
-        )

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from dsrnet import limits
-from dsrnet.errors import InputError
+from dsrnet.errors import InputError, TooLargeError
 from dsrnet.inputs.rules import value_of
 from dsrnet.inputs.schema import Scenario
 from dsrnet.inputs.world import World
 from dsrnet.model.player import is_uniform, program_size
+from dsrnet.nodes.membership import heartbeat_airtime
 from dsrnet.protocols.registry import PROTOCOLS, Entry
 
 PROTOCOL_KEYS = tuple(f"protocol.{key}" for key in ("k", "move", "start", "order", "beta", "steps"))
@@ -71,7 +72,7 @@ def require_room(name: str, scenario: Scenario, world: World, *, potential_game:
         _require_below(nodes * min(objects, slots), limits.FLOW_ARCS, "arcs in its flow network")
         memory += nodes * (40 * objects + 100 * min(objects, slots))
     elif name in ("optimum", "auction"):
-        _require_below(program_size(group), limits.SOLVER_VARIABLES, "entries in its program")
+        _require_below(program_size(group), limits.SOLVER_ENTRIES, "entries in its program")
     if potential_game:
         memory += 32 * nodes * (nodes + objects) * sum(p.slots > 0 for p in group.values())
     limits.require_memory(memory, "group.nodes, group.capacity or the number of objects")
@@ -85,8 +86,36 @@ def require_room(name: str, scenario: Scenario, world: World, *, potential_game:
 
 def _require_below(size: int, limit: int, what: str) -> None:
     if size > limit:
-        raise InputError(
+        raise TooLargeError(
             f"the solver would have {size:,} {what}, past the limit of {limit:,}; "
-            "reduce group.nodes, group.capacity or the number of objects, or leave out the optimum "
-            "and the auction"
+            "reduce group.nodes, group.capacity or the number of objects"
+        )
+
+
+def require_bounded_faults(scenario: Scenario, world: World, heartbeat: float | None) -> None:
+    """Refuse heartbeats or outages so many that the run would never end."""
+    nodes, duration = len(world.group), scenario.operation.duration
+    time_limit = scenario.protocol.time_limit
+    if heartbeat:
+        if heartbeat < (least := heartbeat_airtime(world.channels, nodes)):
+            raise InputError(
+                f"network.heartbeat is {heartbeat:g}, at which heartbeats would crowd out all else "
+                f"at this network.bandwidth; make it at least {least:g}"
+            )
+        # A fault is waited for unless it begins well inside the operation phase.
+        waited_for = [f for f in scenario.fault if not 100 * heartbeat < f.at < duration]
+        span = max((fault.until or fault.at for fault in waited_for), default=0.0)
+        if time_limit:
+            span = time_limit if scenario.churn.during == "all" else min(span, time_limit)
+        if (beats := span / heartbeat * nodes**2) > limits.DELIVERIES:
+            raise InputError(
+                f"heartbeats would be delivered {beats:.3g} times, past the limit of "
+                f"{limits.DELIVERIES:,}; raise network.heartbeat, or end the faults sooner"
+            )
+    toggles = any(0 < player.availability < 1 for player in world.group.values())
+    span = duration + (time_limit or 0)
+    if toggles and nodes * span / scenario.churn.mean_uptime > limits.OUTAGES:
+        raise InputError(
+            f"nodes would go down more than {limits.OUTAGES:,} times; "
+            "raise churn.mean_uptime, or reduce operation.duration"
         )

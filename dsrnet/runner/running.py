@@ -9,7 +9,7 @@ from typing import TextIO
 
 from dsrnet.audit.dossier import Check
 from dsrnet.audit.lies import Lie
-from dsrnet.errors import InputError
+from dsrnet.errors import InputError, TooLargeError
 from dsrnet.inputs.loading import blamed_on, files_of, load
 from dsrnet.inputs.schema import Scenario
 from dsrnet.inputs.world import World, build_world
@@ -61,11 +61,21 @@ def compare(
     with blamed_on(scenario):
         world = build_world(scenario, progress)
         names = _usual_rivals(scenario, world) if protocols is None else known_protocols(protocols)
-        plans = {name: _plan_for(name, scenario, world) for name in names}
+        plans, notes = {}, []
+        for name in names:
+            try:
+                plans[name] = _plan_for(name, scenario, world)
+            except TooLargeError as refusal:
+                if protocols is not None or name == names[0]:
+                    raise
+                notes.append(f"Left {name} out of the comparison: {refusal}.")
     results = {name: _play(plan, progress) for name, plan in plans.items()}
     best = results.get("optimum") or _optimum_in_passing(scenario, world, progress)
     optimum_gain = best.social_gain if best and best.converged else None
-    return {name: replace(result, optimum_gain=optimum_gain) for name, result in results.items()}
+    return {
+        name: replace(result, optimum_gain=optimum_gain, notes=[*result.notes, *notes])
+        for name, result in results.items()
+    }
 
 
 def known_protocols(names: Iterable[str]) -> list[str]:
@@ -96,7 +106,7 @@ def _usual_rivals(scenario: Scenario, world: World) -> list[str]:
 
 
 def _optimum_in_passing(scenario: Scenario, world: World, progress: Progress) -> Result | None:
-    with suppress(InputError):  # it may be too large to solve
+    with suppress(TooLargeError):
         honest = load(scenario, {"liar": None, "audit": None})
         return _play(_plan_for("optimum", honest, world), progress)
     return None

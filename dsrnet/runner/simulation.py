@@ -11,6 +11,7 @@ from dsrnet.audit.terms import Terms
 from dsrnet.model.outlook import greedy_placement
 from dsrnet.nodes.conduct import Conduct
 from dsrnet.nodes.directory import fill_directory
+from dsrnet.nodes.holding import Holding
 from dsrnet.nodes.host import Host, Software
 from dsrnet.nodes.link import Medium
 from dsrnet.nodes.requests import serve_as_origin
@@ -61,12 +62,17 @@ class Simulation:
         """Whether placement ended before its time limit."""
         self.placed: list[Host] = []
         """The hosts that were up, and had ended the protocol, when placement ended."""
-        self.placed_at = 0.0
+        self.placed_at = self.ended_at = 0.0
 
     def run(self, progress: Progress = unwatched, *, placement_only: bool = False) -> "Simulation":
         self.loop.on_tick = lambda: self._report(progress)
         self.loop.run(self._main(placement_only))
         return self
+
+    def beliefs_of(self, host: Host) -> Mapping[int, Holding]:
+        """A node whose protocol was cut short goes by the last that it heard of each peer."""
+        present = host.node.beliefs if host.node else {}
+        return present if self.finished else host.earlier_beliefs | present
 
     def _report(self, progress: Progress) -> None:
         if duration := self.stations and self.plan.scenario.operation.duration:
@@ -80,6 +86,10 @@ class Simulation:
         await self._place()
         if self.plan.has_operation and not placement_only:
             await self._operate()
+        self.ended_at = self.loop.now
+        # Frames still on their way change nothing now, but the ledger must see them arrive.
+        while self.loop.now < self.network.quiet_at:
+            await asyncio.sleep(max(self.network.quiet_at - self.loop.now, 1e-6))
 
     async def _place(self) -> None:
         scenario, faults = self.plan.scenario, self.network.faults
@@ -104,7 +114,7 @@ class Simulation:
         scenario, faults = self.plan.scenario, self.network.faults
         serve_as_origin(self._medium)
         for node, host in self.hosts.items():
-            self.stations[node] = Station(host, scenario.seed)
+            self.stations[node] = Station(host, self.beliefs_of(host), scenario.seed)
             if not faults.is_up(node):
                 self.stations[node].toggle(is_up=False)
         faults.listeners.append(self._toggle_station)
@@ -140,6 +150,7 @@ class Simulation:
             fills_slots=self.plan.name != "dgr",
             settings=self.plan.settings,
             channels=world.channels,
+            longest_name=world.catalogue.longest_name,
         )
         self.auditors = [
             Auditor(host, self.stations[host.id], terms, self.checks)

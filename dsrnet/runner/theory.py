@@ -1,5 +1,6 @@
 """The figures of a result that come from a solver or a theorem."""
 
+from dataclasses import replace
 from typing import Any
 
 from dsrnet.model.market import TIE, Sale
@@ -54,20 +55,15 @@ def potential_fields(simulation: Simulation, standing: Standing) -> dict[str, An
 
 def _bound(game: PotentialGame, standing: Standing, time_limit: float) -> EquilibriumBound:
     placements = {node: standing.placements[node] for node in game.group}
-    potential = optimum = game.potential(placements)
-    proven = False
-    if program_size(game.group) <= _SOLVED_IN_PASSING:
-        from dsrnet.model.program import Program  # SciPy takes half a second to import
+    potential, evacuation_cost = game.potential(placements), game.evacuation_costs(placements)
+    known = EquilibriumBound(potential=potential, evacuation_cost=evacuation_cost)
+    if program_size(game.group) > _SOLVED_IN_PASSING:
+        return known
+    from dsrnet.model.program import Program  # SciPy takes half a second to import
 
-        found = Program(game.group).solve(time_limit)
-        optimum, proven = min(found.cost, potential), found.proven
+    if not (found := Program(game.group).solve(time_limit)).proven:
+        return known
     players = sum(player.slots for player in game.group.values())
-    evacuated = players * potential + game.evacuation_costs(placements)
-    bound = (optimum + evacuated) / (players + 1)
-    return EquilibriumBound(
-        potential=potential,
-        optimum=optimum,
-        optimum_is_proven=proven,
-        bound=bound,
-        bound_held=potential <= bound * (1 + 1e-11),
-    )
+    bound = (found.cost + players * potential + evacuation_cost) / (players + 1)
+    held = potential <= bound * (1 + 1e-11)
+    return replace(known, optimum=found.cost, bound=bound, bound_held=held)

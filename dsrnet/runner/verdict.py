@@ -60,7 +60,7 @@ def _payoff(simulation: Simulation, scores: Mapping[int, Score]) -> list[Payoff]
     honest, honest_scores = simulation, scores
     if plan.lies:
         honest = Simulation(replace(plan, lies={})).run(placement_only=True)
-        standing = take_stock(honest, at=simulation.loop.now)
+        standing = take_stock(honest, at=simulation.ended_at)
         honest_scores = score(standing.group, standing.placements, standing.serving)
     names: dict[int, str] = {node: type(lie).__name__ for node, lie in plan.lies.items()}
     names |= {liar.node: liar.lie for liar in plan.scenario.liar}

@@ -41,6 +41,10 @@ class Faults:
     def is_up(self, node: int) -> bool:
         return not self._causes.get(node)
 
+    def was_down(self, node: int, since: float) -> bool:
+        outage = self._last_outage.get(node)
+        return outage is not None and outage.end > since
+
     def side_of(self, node: int) -> tuple[bool, ...]:
         """Return a value that two nodes share exactly when no partition lies between them."""
         return tuple(node in span.nodes for span in self._partitions if span.end == math.inf)
@@ -48,7 +52,7 @@ class Faults:
     def obstacle(self, sender: int, receiver: int, since: float) -> str | None:
         """Name the fault, if any, that lay between two addresses at some time from `since` on."""
         for cause, address in (("receiver down", receiver), ("sender down", sender)):
-            if (outage := self._last_outage.get(address)) and outage.end > since:
+            if self.was_down(address, since):
                 return cause
         for span in self._partitions:
             divides = (abs(sender) in span.nodes) != (abs(receiver) in span.nodes)

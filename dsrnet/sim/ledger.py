@@ -43,5 +43,6 @@ class Ledger:
         """Add up the lines that share a key, in order of first use."""
         groups: dict[str, Totals] = defaultdict(Totals)
         for line, totals in self.lines.items():
-            groups[key(Line(*line))].add(totals)
+            if totals.messages:
+                groups[key(Line(*line))].add(totals)
         return dict(groups)

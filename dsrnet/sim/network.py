@@ -46,6 +46,7 @@ class _Flight(NamedTuple):
     sent: float
     phase: str
     kind: str
+    object_ids: int
     totals: Totals
     sample: Sample
 
@@ -69,6 +70,8 @@ class Network:
         self.faults.listeners.append(self._on_fault)
         self.samples: dict[str, Sample] = {}
         self.receivers: dict[int, Receiver] = {}
+        self.quiet_at = 0.0
+        """By when every frame sent so far will have arrived."""
         self._trace_frames = trace_frames
         self._busy_until: dict[int, float] = {}
         self._jitter, self._loss, self._duplicate = (
@@ -96,23 +99,35 @@ class Network:
         totals = self.ledger.lines[phase, kind, sender]
         if phase not in self.samples:
             self.samples[phase] = Sample(now)
-        flight = _Flight(sender, data, now, phase, kind, totals, self.samples[phase])
+        flight = _Flight(sender, data, now, phase, kind, object_ids, totals, self.samples[phase])
         duration = len(data) / self.channels.bandwidth
         for receivers in (to,) if self.channels.native_multicast else [(one,) for one in to]:
-            totals.messages += 1
-            totals.bytes_sent += len(data)
-            totals.object_ids += object_ids
             if duration:
                 free = max(self._busy_until.get(sender, now), now) + duration
                 self._busy_until[sender] = free
                 departure = departure + duration if urgent else free
-            if self.trace:
-                frame = {"frame": data.hex()} if self._trace_frames else {}
-                self.trace(
-                    "send", sender, to=receivers, phase=phase, kind=kind, bytes=len(data), **frame
-                )
-            self._launch(flight, receivers, departure)
+                self.loop.schedule(departure, self._depart_if_up, flight, receivers)
+            else:
+                self._depart(flight, receivers)
+        self.quiet_at = max(self.quiet_at, departure + self.channels.longest_delay)
         return departure
+
+    def _depart_if_up(self, flight: _Flight, receivers: Sequence[int]) -> None:
+        if not self.faults.was_down(flight.sender, since=flight.sent):
+            self._depart(flight, receivers)
+
+    def _depart(self, flight: _Flight, receivers: Sequence[int]) -> None:
+        """Count a frame as its last byte leaves, so that a crash takes the queue with it."""
+        sender, data, _, phase, kind, object_ids, totals, _ = flight
+        totals.messages += 1
+        totals.bytes_sent += len(data)
+        totals.object_ids += object_ids
+        if self.trace:
+            frame = {"frame": data.hex()} if self._trace_frames else {}
+            self.trace(
+                "send", sender, to=receivers, phase=phase, kind=kind, bytes=len(data), **frame
+            )
+        self._launch(flight, receivers, self.loop.now)
 
     def _launch(self, flight: _Flight, receivers: Sequence[int], departure: float) -> None:
         channels, schedule = self.channels, self.loop.schedule
@@ -133,7 +148,7 @@ class Network:
                 schedule(arrival, self._arrive, flight, (receiver,))
 
     def _arrive(self, flight: _Flight, receivers: Sequence[int], loss: str | None = None) -> None:
-        sender, data, sent, phase, kind, totals, sample = flight
+        sender, data, sent, phase, kind, _, totals, sample = flight
         sample.last = now = self.loop.now
         for receiver in receivers:
             cause = loss

@@ -34,7 +34,7 @@ def first_violation(case: Case) -> Violation | None:
         return Violation("progress", str(error))
     except Exception as error:  # a bug in a protocol is what this looks for
         return Violation("no exception", f"{type(error).__name__}: {error}")
-    standing = take_stock(simulation, at=simulation.loop.now)
+    standing = take_stock(simulation, at=simulation.ended_at)
     is_exact = simulation.plan.settings.exact_sets
     for name, invariant in (_ALWAYS | (_WITH_EXACT_SETS if is_exact else {})).items():
         for detail in invariant(simulation, standing):

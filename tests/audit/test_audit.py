@@ -146,3 +146,13 @@ def test_a_users_check_convicts_and_can_decline():
         (3, "size", "is too big")
     ]
     assert "luck" in unchecked(result)
+
+
+def test_slow_probes_do_not_make_an_honest_node_look_absent():
+    churn = {"availability": [1, 1, 1, 0.9], "mean_uptime": 1}
+    keys = {"audit": {}, "network.bandwidth": 10, "churn": churn}
+    assert [run(zipf_group(4, 5, 50), keys | {"seed": s}).audit.accused for s in (8, 9)] == [[], []]
+
+
+def test_a_rate_check_without_enough_requests_is_listed_as_unchecked():
+    assert "rate-overstated" in unchecked(run(BUSY, liar("rate") | {"operation.duration": 2}))

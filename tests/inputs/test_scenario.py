@@ -41,6 +41,10 @@ DOWN = {"kind": "down", "nodes": [1]}
         ({"protocol.name": "pbrd", "protocol.start": [[1], [101], []]}, r"start\[2\]: 101 is not"),
         ({"fault": [DOWN | {"at": 2, "until": 1}]}, r"fault\[1\]\.until is 1"),
         ({"fault": [DOWN | {"at": 1e9}]}, r"raise network\.heartbeat"),
+        ({"fault": [DOWN | {"until": 1e8}], "operation.duration": 1}, "end the faults sooner"),
+        ({"fault": [DOWN], "network": {"bandwidth": 100, "heartbeat": 0.01}}, "crowd out"),
+        ({"demand.rate": 1e-320}, "must be 0 or at least 1e-30"),
+        ({"network.bandwidth": float("nan")}, r"network\.bandwidth is nan"),
         ({"fault": DOWN}, r"\[\[fault\]\]"),
         ({"liar": [{"node": 1, "lie": "silent", "factor": 2}]}, r"liar\[1\]\.factor is 2"),
         ({"liar": [{"node": 1, "lie": "equivocate"}], "protocol.name": "dgr"}, "no merit pairs"),
@@ -58,7 +62,9 @@ def test_bad_input_is_refused_with_its_key_and_cause_before_anything_runs(tmp_pa
     assert not (tmp_path / "trace").exists()
 
 
-atoms = st.sampled_from([0, 1, 2, 3, -1, 0.5, 1e-9, 1e300, float("inf"), True, "x", "", None])
+atoms = st.sampled_from(
+    [0, 1, 2, 3, -1, 0.5, 1e-320, 1e-9, 1e300, float("inf"), True, "x", "", None]
+)
 values = atoms | st.lists(atoms | st.lists(atoms, max_size=3), max_size=3) | st.just({})
 protocols = st.sampled_from(["tsls", "mfop", "dgr", "optimum", "best-reply", "pbrd", "auction"])
 

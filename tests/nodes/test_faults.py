@@ -136,3 +136,27 @@ def test_a_malformed_frame_is_dropped_and_counted(tmp_path):
     result, events = traced(tmp_path, zipf_group(2), protocol=babble)
     assert result.traffic.dropped == {"malformed": 1}
     assert [event["node"] for event in events if event["event"] == "reject"] == [2]
+
+
+@pytest.mark.parametrize("keys", [{"audit": {}}, {"operation.duration": 1}])
+def test_a_fault_that_the_requests_would_not_reach_is_waited_for(keys):
+    fault = {"fault": [{"kind": "down", "nodes": [4], "at": 2}]}
+    result = run(GAME, fault | keys)
+    assert result.social_gain == run(GAME, fault).social_gain
+    assert (result.equilibrium, result.nodes[3].up) == (True, False)
+
+
+def test_a_frame_that_a_crash_keeps_from_leaving_is_not_counted():
+    keys = {"protocol.name": "optimum", "network.bandwidth": 1000}
+    fault = {"kind": "down", "nodes": [3], "at": 0.1}
+    assert (
+        run(zipf_group(3, 5, 500), keys | {"fault": [fault]}).traffic.by_node["3"].bytes_sent < 100
+    )
+
+
+def test_frames_that_nobody_waits_for_are_counted_too():
+    async def shout(node):
+        node.multicast(Numbered(1))
+
+    traffic = run(zipf_group(3), {"network.bandwidth": 10}, protocol=shout).traffic
+    assert (traffic.messages, traffic.deliveries) == (3, 6)

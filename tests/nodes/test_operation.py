@@ -58,3 +58,17 @@ def test_two_protocols_meet_the_same_churn_and_requests():
     lengths = [[o.end - o.start for o in result.timeline.outages[:20]] for result in (tsls, dgr)]
     assert lengths[0] == approx(lengths[1])
     assert tsls.operation.requests == dgr.operation.requests
+
+
+def test_beliefs_left_stale_by_a_time_limit_are_reported():
+    churn = {"availability": 0.6, "mean_uptime": 1, "during": "all"}
+    keys = {"churn": churn, "protocol.time_limit": 5, "wire.encoding": "ids"}
+    result = run(zipf_group(10), keys | {"protocol.name": "dgr", "operation.duration": 100})
+    assert result.stopped == "limit"
+    assert result.beliefs.false_negatives > 0
+
+
+def test_requests_beyond_the_bandwidth_are_pointed_out():
+    keys = {"demand.rate": 20, "operation.duration": 10}
+    assert "network.bandwidth" in run("two-nodes", keys | {"network.bandwidth": 10}).notes[0]
+    assert run("two-nodes", keys | {"network.bandwidth": 1000}).notes == []

@@ -43,3 +43,8 @@ def test_all_reduce_gives_everyone_the_same_bits_in_logarithmic_time(nodes):
     assert sums == [sums[0]] * nodes
     assert np.frombuffer(sums[0]) == approx(parts.sum(0))
     assert result.virtual_time <= math.floor(math.log2(nodes)) + 2
+
+
+def test_dgr_stops_at_a_round_limit():
+    result = run("dgr", {"protocol.max_rounds": 2})
+    assert (result.stopped, sum(map(len, placements(result)))) == ("limit", 2)

@@ -106,3 +106,11 @@ def test_nodes_with_alike_demand_share_one_array():
 
     group = build_world(dsrnet.load(zipf_group(3, rate=[1, 2, 3]))).group
     assert group[1].demand.weights is group[3].demand.weights
+
+
+def test_compare_leaves_out_an_optimum_that_is_too_large_and_says_so(monkeypatch):
+    monkeypatch.setattr("dsrnet.limits.SOLVER_ENTRIES", 10)
+    results = dsrnet.compare(dsrnet.load("pbrd"))
+    assert list(results) == ["greedy", "best-reply", "pbrd"]
+    assert results["pbrd"].optimum_gain is None
+    assert "Left optimum out" in results["pbrd"].notes[0]
