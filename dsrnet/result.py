@@ -1,13 +1,10 @@
 """What a run found. `docs/results.md` describes the same fields, as JSON has them."""
 
-import dataclasses
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from dsrnet.errors import InputError
 from dsrnet.inputs.reading import Reading
+from dsrnet.records import dump_json, from_data, parse_json
 
 FORMAT = 1
 
@@ -215,33 +212,4 @@ class Result:
     @classmethod
     def from_json(cls, text: str) -> "Result":
         """Read what `to_json` wrote, in this or any earlier release."""
-        return from_data(parse_json(text))
-
-
-def dump_json(results: Result | Mapping[str, Result]) -> str:
-    return json.dumps(results, default=_fields, allow_nan=False)
-
-
-def parse_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON: {error}") from None
-
-
-def from_data(data: Any) -> Result:
-    from pydantic import TypeAdapter, ValidationError
-
-    if not isinstance(data, dict) or "format" not in data:
-        raise InputError("not a dsrnet result: it has no format field")
-    if data["format"] != FORMAT:
-        raise InputError(f"format is {data['format']!r:.20}, and this release reads {FORMAT}")
-    try:
-        return TypeAdapter(Result).validate_python(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+        return from_data(cls, parse_json(text), FORMAT)

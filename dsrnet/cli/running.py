@@ -8,10 +8,11 @@ import typer
 
 from dsrnet.cli.bar import progress_bar
 from dsrnet.cli.options import AsJson, Protocols, ScenarioName, Settings, load_scenario, split_names
+from dsrnet.records import dump_json
 from dsrnet.report import findings, terminal
 from dsrnet.report.files import prepare_folder, save
 from dsrnet.report.words import printable
-from dsrnet.result import Result, dump_json
+from dsrnet.result import Result
 from dsrnet.runner import running
 
 Out: TypeAlias = Annotated[
@@ -37,11 +38,11 @@ def run(
         prepare_folder(out)
     with progress_bar() as progress:
         result = running.run(loaded, trace=trace, frames=frames, progress=progress)
+    _save(result, out)
     if as_json:
         _print_json(result, list(findings.input_notes(result)))
     else:
         terminal.print_run(result, terminal.plain_console())
-    _save(result, out)
 
 
 def compare(
@@ -57,11 +58,11 @@ def compare(
         prepare_folder(out)
     with progress_bar() as progress:
         results = running.compare(loaded, split_names(protocols), progress=progress)
+    _save(results, out)
     if as_json:
         _print_json(results, terminal.comparison_notes(results))
     else:
         terminal.print_comparison(results, terminal.plain_console())
-    _save(results, out)
 
 
 def _print_json(results: Result | Mapping[str, Result], notes: list[str]) -> None:
@@ -70,5 +71,6 @@ def _print_json(results: Result | Mapping[str, Result], notes: list[str]) -> Non
 
 
 def _save(results: Result | Mapping[str, Result], out: Path | None) -> None:
+    """Call this before printing, which fails if the reader of a pipe has gone."""
     if out:
         terminal.plain_console(stderr=True).print(f"Wrote {printable(save(results, out))}")

@@ -37,7 +37,6 @@ def stress(
             replay = f" Replay: dsrnet run {failure.scenario}" if failure.scenario else ""
             where = f"Seed {failure.seed}, {failure.protocol}, {failure.invariant}"
             print(printable(f"{where}: {failure.detail}.{replay}"))
-        print(
-            f"{counted(seeds, 'seed')} over {', '.join(names)}: {counted(len(failures), 'failure')}."
-        )
+        tried = f"{counted(seeds, 'seed')} over {', '.join(names)}"
+        print(f"{tried}: {counted(len(failures), 'failure')}.")
     raise typer.Exit(1 if failures else 0)

@@ -8,7 +8,7 @@ from typing import Any
 
 from dsrnet.errors import InputError
 from dsrnet.inputs.mistakes import known_keys, suggestion
-from dsrnet.inputs.rules import ALTERNATIVES
+from dsrnet.inputs.rules import ALTERNATIVES, PROTOCOL_KEYS
 
 FILE_KEYS = ("demand.file", "costs.matrix", "topology.file", "network.latency", "churn.file")
 
@@ -30,7 +30,7 @@ def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         if value is None and re.sub(r"\[\d+\]|\.\d+", "", key) not in known_keys():
             raise InputError(f"{key} is not a known key{suggestion(key)}")
         if value is not None:
-            for rival in _rivals(key).difference(overrides):
+            for rival in _rivals(key, value).difference(overrides):
                 _put(data, rival, None)
         if key in FILE_KEYS and isinstance(value, str | Path):
             # A path that is typed, or given by a program, is first looked for where the user is.
@@ -45,7 +45,9 @@ def _exists(path: Path) -> bool:
         return False
 
 
-def _rivals(key: str) -> set[str]:
+def _rivals(key: str, value: object) -> set[str]:
+    if key == "protocol.name":
+        return {rival for rival, protocols in PROTOCOL_KEYS.items() if value not in protocols}
     return {
         rival
         for ways in ALTERNATIVES

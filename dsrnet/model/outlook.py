@@ -41,8 +41,8 @@ class Outlook:
 
     def _sources(
         self, placements: Placements, availability: Mapping[int, float]
-    ) -> Iterator[tuple[float, float, Objects]]:
-        """Yield (cost, chance, objects), the cheapest first, and mark the objects as covered."""
+    ) -> Iterator[tuple[float, float | Floats, Objects]]:
+        """Yield a cost, the chance of being served at it, and the objects; the cheapest first."""
         player = self._player
         alike: dict[tuple[float, float], list[Objects]] = defaultdict(list)
         for peer, objects in placements.items():
@@ -51,13 +51,17 @@ class Outlook:
         for (cost, chance), holdings in sorted(alike.items()):
             if cost >= player.origin or chance == 0:
                 continue
-            if chance == 1:  # a second copy at a node that is always up adds nothing
+            objects = holdings[0]
+            chances: float | Floats = chance
+            if len(holdings) > 1 and chance == 1:  # a second copy that is always up adds nothing
                 held = np.zeros_like(self._covered)
                 held[np.concatenate(holdings)] = True
-                holdings = [np.flatnonzero(held)]
-            for objects in holdings:
-                self._covered[objects] = True
-                yield cost, chance, objects
+                objects = np.flatnonzero(held)
+            elif len(holdings) > 1:
+                objects, copies = np.unique(np.concatenate(holdings), return_counts=True)
+                chances = 1 - (1 - chance) ** copies
+            self._covered[objects] = True
+            yield cost, chances, objects
 
     def _request_costs(self, objects: Objects) -> tuple[Floats, Floats]:
         """Return a request's expected cost without a local copy, and with one that is up."""

@@ -26,16 +26,15 @@ def _entry(behaviour: Behaviour, *honours: str) -> Entry:
 
 
 _COSTS = "costs.matrix", "costs.storage"
-_PLAY = "protocol.k", "protocol.move", "protocol.start"
 
 PROTOCOLS = {
     "greedy": _entry(greedy, "topology", *_COSTS, "topology with costs"),
-    "tsls": _entry(tsls, "protocol.k", "audit", "equivocate"),
-    "mfop": _entry(mfop, "protocol.k", "audit", "equivocate"),
+    "tsls": _entry(tsls, "audit", "equivocate"),
+    "mfop": _entry(mfop, "audit", "equivocate"),
     "dgr": _entry(dgr, "audit"),
     "optimum": _entry(optimum, "topology", *_COSTS, "topology with costs"),
-    "best-reply": _entry(best_reply, "topology", *_COSTS, *_PLAY, "protocol.order"),
-    "pbrd": _entry(pbrd, "topology", *_PLAY),
-    "glauber": _entry(glauber, *_COSTS, "protocol.beta", "protocol.steps"),
+    "best-reply": _entry(best_reply, "topology", *_COSTS),
+    "pbrd": _entry(pbrd, "topology"),
+    "glauber": _entry(glauber, *_COSTS),
     "auction": _entry(auction, *_COSTS),
 }

@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dsrnet.errors import InputError
+from dsrnet.records import dump_json
 from dsrnet.report.words import printable
-from dsrnet.result import Result, dump_json
+from dsrnet.result import Result
 
 if TYPE_CHECKING:
     from dsrnet.report.sweep import Sweep

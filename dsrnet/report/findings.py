@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from dsrnet.inputs.reading import Reading
 from dsrnet.report.words import amount, counted, listing, nodes_named, printable, seconds, title_of
-from dsrnet.result import Result
+from dsrnet.result import Audit, Result
 
 
 def isolated_gain(result: Result) -> float:
@@ -26,7 +26,12 @@ def headline(result: Result) -> list[str]:
         f"{'in' if result.equilibrium else 'not in'} equilibrium{game}.",
         f"Social gain is {amount(result.social_gain)} a second{ratio}, "
         f"and {nodes_named(mistreated) if mistreated else 'nobody'} {verb} mistreated.",
+        *([f"The audit accused {_accused(result.audit)}."] if result.audit else []),
     ]
+
+
+def _accused(audit: Audit) -> str:
+    return nodes_named(audit.accused) if audit.accused else "nobody"
 
 
 def comparison_headline(results: Mapping[str, Result]) -> list[str]:
@@ -37,9 +42,10 @@ def comparison_headline(results: Mapping[str, Result]) -> list[str]:
         if best.optimum_gain
         else ""
     )
+    apart = " of the distributed protocols" if 0 < len(rivals) < len(results) else ""
     unfair = [title_of(r) for r in results.values() if any(node.mistreated for node in r.nodes)]
     return [
-        f"{_opening(title_of(best))} has the highest social gain{share}, "
+        f"{_opening(title_of(best))} has the highest social gain{apart}{share}, "
         f"for {counted(best.traffic.bytes_sent, 'byte')}.",
         f"Some node is mistreated under {', '.join(unfair)}."
         if unfair
@@ -119,8 +125,7 @@ def cycle_moves(result: Result) -> list[str]:
 def audit_findings(result: Result) -> Iterator[str]:
     if (audit := result.audit) is None:
         return
-    accused = nodes_named(audit.accused) if audit.accused else "nobody"
-    yield f"The audit accused {accused}, and took {counted(audit.bytes_sent, 'byte')}."
+    yield f"The audit took {counted(audit.bytes_sent, 'byte')}."
     for found in audit.evidence:
         yield (
             f"Node {found.node}, at {seconds(found.time)} ({printable(found.check)} check): "

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from dsrnet.errors import InputError
+from dsrnet.records import from_data, parse_json
 from dsrnet.report.files import JOURNAL, RESULT, SWEEP
 from dsrnet.report.sweep import Sweep, sweep_from_data
-from dsrnet.result import Result, from_data, parse_json
+from dsrnet.result import FORMAT, Result
 
 
 def read_saved(folder: Path) -> Result | Mapping[str, Result] | Sweep:
@@ -55,7 +56,7 @@ def _results(data: Any) -> Result | dict[str, Result]:
 
 def _result(data: Any) -> Result:
     """Check also what the figures rely on, and the types cannot say."""
-    result = from_data(data)
+    result = from_data(Result, data, FORMAT)
     if not result.nodes or any(node.id != place for place, node in enumerate(result.nodes, 1)):
         raise InputError("nodes: their ids must run from 1, in order")
     protocol = result.scenario.get("protocol")

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any
 
 from dsrnet.errors import InputError
+from dsrnet.records import dump_json, from_data
 from dsrnet.report.words import printable
 
 FORMAT = 1
@@ -39,22 +40,12 @@ class Sweep:
         return [name for name in self.rows[0] if name not in (*self.vary, "seed", *_TEXT_COLUMNS)]
 
     def to_json(self) -> str:
-        return json.dumps(vars(self), allow_nan=False)
+        return dump_json(self)
 
 
 def sweep_from_data(data: Any) -> Sweep:
     """Read what `to_json` wrote, in this or any earlier release."""
-    from pydantic import TypeAdapter, ValidationError
-
-    if not isinstance(data, dict) or "format" not in data:
-        raise InputError("not a dsrnet sweep: it has no format field")
-    if data["format"] != FORMAT:
-        raise InputError(f"format is {data['format']!r:.20}, and this release reads {FORMAT}")
-    try:
-        sweep = TypeAdapter(Sweep).validate_python(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    sweep = from_data(Sweep, data, FORMAT)
     _check_rows(sweep)
     return sweep
 

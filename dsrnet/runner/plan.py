@@ -15,15 +15,12 @@ from dsrnet.nodes.settings import Settings
 from dsrnet.protocols.registry import PROTOCOLS, Entry
 from dsrnet.runner.defaults import churns_throughout, fill_defaults
 from dsrnet.runner.refusals import (
-    PROTOCOL_KEYS,
     features,
     require_bounded_faults,
     require_honoured,
     require_no_topology,
     require_room,
 )
-
-_OPEN_TO_OWN_PROTOCOLS = PROTOCOLS["optimum"].honours.union(PROTOCOL_KEYS)
 
 
 @dataclass(frozen=True)
@@ -61,7 +58,7 @@ def make_plan(scenario: Scenario, world: World, extensions: Extensions | None = 
     entry = PROTOCOLS[name]
     if own.protocol:
         name = getattr(own.protocol, "__name__", "custom")
-        entry = Entry(own.protocol, _OPEN_TO_OWN_PROTOCOLS)
+        entry = Entry(own.protocol, PROTOCOLS["greedy"].honours)  # any cost model, but no audit
     asked = list(features(scenario, world, audited=bool(own.lies or own.checks)))
     require_honoured(name, entry, asked)
     can_fail = bool(scenario.fault) or churns_throughout(scenario, world)

@@ -4,14 +4,11 @@ from collections.abc import Iterator
 
 from dsrnet import limits
 from dsrnet.errors import InputError, TooLargeError
-from dsrnet.inputs.rules import value_of
 from dsrnet.inputs.schema import Scenario
 from dsrnet.inputs.world import World
 from dsrnet.model.player import is_uniform, program_size
 from dsrnet.nodes.membership import heartbeat_airtime
 from dsrnet.protocols.registry import PROTOCOLS, Entry
-
-PROTOCOL_KEYS = tuple(f"protocol.{key}" for key in ("k", "move", "start", "order", "beta", "steps"))
 
 _WORDING = {
     "topology": "a topology",
@@ -30,7 +27,6 @@ def features(scenario: Scenario, world: World, *, audited: bool = False) -> Iter
         "costs.storage": any(player.pays_for_storage for player in players),
         "audit": audited or bool(scenario.audit or scenario.liar),
         "equivocate": any(liar.lie == "equivocate" for liar in scenario.liar),
-        **{key: value_of(scenario, key) not in (None, "best") for key in PROTOCOL_KEYS},
     }
     yield from (feature for feature, is_asked in asked.items() if is_asked)
     if asked["topology"] and (asked["costs.matrix"] or asked["costs.storage"]):

@@ -19,7 +19,7 @@ from dsrnet.protocols.registry import PROTOCOLS
 from dsrnet.result import Result
 from dsrnet.runner.outcome import conclude
 from dsrnet.runner.plan import Extensions, Plan, make_plan
-from dsrnet.runner.refusals import PROTOCOL_KEYS, features
+from dsrnet.runner.refusals import features
 from dsrnet.runner.simulation import Simulation
 
 
@@ -90,13 +90,12 @@ def _play(plan: Plan, progress: Progress) -> Result:
 
 
 def _plan_for(name: str, scenario: Scenario, world: World) -> Plan:
-    unknown_to_it = dict.fromkeys(set(PROTOCOL_KEYS) - PROTOCOLS[name].honours)
-    return make_plan(load(scenario, {"protocol.name": name, **unknown_to_it}), world)
+    return make_plan(load(scenario, {"protocol.name": name}), world)
 
 
 def _usual_rivals(scenario: Scenario, world: World) -> list[str]:
     own = scenario.protocol.name
-    asked = set(features(scenario, world)).difference(PROTOCOL_KEYS)
+    asked = set(features(scenario, world))
     if asked & PROTOCOLS["optimum"].honours:
         usual = ["greedy", "best-reply", "pbrd", "glauber", "auction", "optimum"]
     else:

@@ -3,6 +3,7 @@
 import random
 from typing import Any, TypeAlias
 
+from dsrnet.inputs.rules import PROTOCOL_KEYS
 from dsrnet.protocols.registry import PROTOCOLS
 from dsrnet.seeds import stream
 
@@ -31,9 +32,9 @@ def draw_case(seed: int, protocol: str) -> Case:
         ),
         "network": _network(draw),
     }
-    if "protocol.k" in honours and draw.random() < 0.4:
+    if protocol in PROTOCOL_KEYS["protocol.k"] and draw.random() < 0.4:
         case["protocol"]["k"] = draw.randint(1, 2)
-    if "protocol.steps" in honours:
+    if protocol == "glauber":
         case["protocol"]["steps"] = 30
     if protocol == "mfop":
         case["churn"] = {"availability": [draw.choice([0.3, 0.7, 0.9, 1]) for _ in range(nodes)]}

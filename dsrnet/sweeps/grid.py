@@ -14,13 +14,12 @@ import numpy as np
 
 from dsrnet.errors import InputError
 from dsrnet.inputs.loading import blamed_on, files_of, load
+from dsrnet.inputs.rules import PROTOCOL_KEYS
 from dsrnet.inputs.schema import Scenario
 from dsrnet.inputs.world import build_world
 from dsrnet.progress import Progress
-from dsrnet.protocols.registry import PROTOCOLS
 from dsrnet.report.sweep import describe, written
 from dsrnet.runner.plan import make_plan
-from dsrnet.runner.refusals import PROTOCOL_KEYS
 from dsrnet.sweeps.task import InputFile, Task, key_of
 
 MOST_RUNS = 1_000_000
@@ -94,11 +93,11 @@ def lay_out(
 
 def _combine(scenario: Scenario, values: dict[str, Any]) -> _Combination:
     with _blamed_on_values(values):
-        varied = load(scenario, values)
-        if "protocol.name" in values:
-            known = PROTOCOLS[varied.protocol.name].honours
-            varied = load(varied, {key: None for key in PROTOCOL_KEYS if key not in known})
-    return _Combination(values, varied)
+        # A varied key applies to those of the varied protocols that know it.
+        name = values.get("protocol.name")
+        unknown = [key for key, able in PROTOCOL_KEYS.items() if name and name not in able]
+        known = {key: value for key, value in values.items() if key not in unknown}
+        return _Combination(values, load(scenario, known))
 
 
 def _check(combinations: list[_Combination], progress: Progress) -> None:

@@ -89,6 +89,11 @@ def test_a_scenario_as_people_save_it_finds_files_beside_itself(tmp_path, encodi
     assert [node.placement for node in run(tmp_path / "s.toml").nodes] == [["a"], ["b"]]
 
 
+def test_setting_the_protocol_drops_the_keys_that_it_does_not_know():
+    protocol = dsrnet.load("graph-cycle", {"protocol.name": "pbrd"}).protocol
+    assert (protocol.order, len(protocol.start)) == (None, 8)
+
+
 def test_errors_name_the_file_and_the_line(tmp_path):
     (tmp_path / "s.toml").write_text("[group]\nnodes = two\n")
     with pytest.raises(dsrnet.InputError, match=r"s\.toml: not valid TOML.*line 2"):

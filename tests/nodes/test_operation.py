@@ -61,8 +61,8 @@ def test_two_protocols_meet_the_same_churn_and_requests():
 
 
 def test_beliefs_left_stale_by_a_time_limit_are_reported():
-    churn = {"availability": 0.6, "mean_uptime": 1, "during": "all"}
-    keys = {"churn": churn, "protocol.time_limit": 5, "wire.encoding": "ids"}
+    churn = {"availability": 0.6, "mean_uptime": 5, "during": "all"}
+    keys = {"churn": churn, "protocol.time_limit": 10, "wire.encoding": "ids"}
     result = run(zipf_group(10), keys | {"protocol.name": "dgr", "operation.duration": 100})
     assert result.stopped == "limit"
     assert result.beliefs.false_negatives > 0

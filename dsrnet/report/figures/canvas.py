@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
 
 from dsrnet.report.sweep import clipped
 from dsrnet.report.words import printable
@@ -149,11 +149,14 @@ def fit_scale(axes: Axes, which: str, values: Sequence[float]) -> str:
     """Go logarithmic if the values span a factor of 30. Return what the axis' label should add."""
     positive = [value for value in values if value > 0]
     is_wide = bool(positive) and max(positive) >= 30 * min(positive) and min(values) >= 0
+    axis = axes.xaxis if which == "x" else axes.yaxis
     set_scale = axes.set_xscale if which == "x" else axes.set_yscale
     if is_wide and len(positive) == len(values):
         set_scale("log")
     elif is_wide:  # with a linear stretch for zero, up to a power of ten
         threshold = float("1e" + f"{min(positive):e}".partition("e")[2])
         set_scale("symlog", linthresh=threshold, linscale=0.6)
-    plain_ticks(axes.xaxis if which == "x" else axes.yaxis)
+        # The default ticks include a power of ten inside that stretch, on top of the zero.
+        axis.set_major_locator(FixedLocator([0, *(threshold * 10.0**power for power in range(40))]))
+    plain_ticks(axis)
     return ", log scale" if is_wide else ""
