@@ -58,6 +58,7 @@ def make_plan(scenario: Scenario, world: World, extensions: Extensions | None = 
     entry = PROTOCOLS[name]
     if own.protocol:
         name = getattr(own.protocol, "__name__", "custom")
+        name = f"own-{name}" if name in PROTOCOLS else name  # it must not pass for the built-in
         entry = Entry(own.protocol, PROTOCOLS["greedy"].honours)  # any cost model, but no audit
     asked = list(features(scenario, world, audited=bool(own.lies or own.checks)))
     require_honoured(name, entry, asked)

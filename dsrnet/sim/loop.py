@@ -15,13 +15,14 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from heapq import heappop, heappush
 from itertools import count
+from time import monotonic
 from typing import Any, TypeVar
 
 from dsrnet.errors import SimulationError
 
 T = TypeVar("T")
 
-_EVENTS_PER_TICK = 2000
+_TICK = 0.1
 
 
 class _Call:
@@ -65,7 +66,7 @@ class VirtualLoop(asyncio.AbstractEventLoop):
     def __init__(self) -> None:
         self.now = 0.0
         self.on_tick: Callable[[], object] = lambda: None
-        """Called every few thousand events, to report progress."""
+        """Called ten times in a real second, to report progress. It must change nothing."""
         self.describe_stall: Callable[[], str] = lambda: "deadlock: every task waits"
         """Says who waits for what."""
         self._ready: deque[_Call] = deque()
@@ -100,21 +101,23 @@ class VirtualLoop(asyncio.AbstractEventLoop):
 
     def _spin(self, main: asyncio.Task[Any]) -> None:
         ready, timers = self._ready, self._timers
+        next_tick = 0.0
         while True:
-            for _ in range(_EVENTS_PER_TICK):
-                while ready:
-                    ready.popleft().run()
-                if self._failure is not None:
-                    raise self._failure
-                if main.done():
-                    return
-                if not timers:
-                    raise SimulationError(self.describe_stall())
-                self.now = now = timers[0][0]
-                while timers and timers[0][0] == now:
-                    _, _, callback, args = heappop(timers)
-                    callback(*args)
-            self.on_tick()
+            while ready:
+                ready.popleft().run()
+            if self._failure is not None:
+                raise self._failure
+            if main.done():
+                return
+            if not timers:
+                raise SimulationError(self.describe_stall())
+            self.now = now = timers[0][0]
+            while timers and timers[0][0] == now:
+                _, _, callback, args = heappop(timers)
+                callback(*args)
+            if monotonic() > next_tick:
+                self.on_tick()
+                next_tick = monotonic() + _TICK
 
     def _cancel_tasks(self) -> None:
         for task in asyncio.all_tasks(self):

@@ -107,4 +107,4 @@ def test_the_progress_bar_shows_on_a_terminal_only(command, monkeypatch, is_term
     monkeypatch.setattr(os, "environ", {"TERM": "xterm"})
     _, out, err = command("run", "two-nodes", "--json")
     assert json.loads(out)["converged"]
-    assert ("Scoring" in err) == is_terminal
+    assert ("Running tsls" in err) == ("Scoring" in err) == is_terminal

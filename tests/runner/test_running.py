@@ -10,6 +10,7 @@ from pytest import approx
 
 import dsrnet
 from dsrnet.inputs.bundled import bundled_scenarios
+from dsrnet.inputs.world import build_world
 from tests.helpers import games, run, traced, zipf_group
 
 SHORT = {"churn": {"operation.duration": 50}, "audit": {"operation.duration": 50}}
@@ -102,8 +103,6 @@ def test_a_trace_never_overwrites_an_input(tmp_path):
 
 
 def test_nodes_with_alike_demand_share_one_array():
-    from dsrnet.inputs.world import build_world
-
     group = build_world(dsrnet.load(zipf_group(3, rate=[1, 2, 3]))).group
     assert group[1].demand.weights is group[3].demand.weights
 
@@ -114,3 +113,11 @@ def test_compare_leaves_out_an_optimum_that_is_too_large_and_says_so(monkeypatch
     assert list(results) == ["greedy", "best-reply", "pbrd"]
     assert results["pbrd"].optimum_gain is None
     assert "Left optimum out" in results["pbrd"].notes[0]
+
+
+def test_a_users_protocol_is_not_taken_for_the_built_in_of_its_name():
+    async def auction(node):
+        node.store([0])
+
+    result = run("two-nodes", protocol=auction)
+    assert (result.protocol, result.game) == ("own-auction", "selfish")
