@@ -3,6 +3,7 @@
 Exit 0: the run ended, whatever its outcome. Exit 2: bad input. Exit 1: a broken invariant or a bug.
 """
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -43,6 +44,8 @@ def _options(
 
 
 def main() -> None:
+    # What was imported lives to the end. Not searching it for cycles saves a third of a short run.
+    gc.freeze()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's code
     try:
