@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from paper_tables import equation_3
 
 import dsrnet
 from dsrnet.report.figures import canvas
@@ -30,14 +31,6 @@ STRATEGIES = {
 }
 
 
-def approximate_q(nodes: int, capacity: int, skew: float) -> float:
-    """Equation 3 of the paper, for access costs of 0, 1 and 2."""
-    ratio = 0.5 ** (1 / skew)
-    held = (capacity * (1 + nodes) * ratio - 1) / (nodes * ratio + 1)
-    in_group = (nodes * capacity + nodes + capacity) / (nodes * ratio + 1)
-    return (held ** (1 - skew) + in_group ** (1 - skew) - 2) / (2 * (capacity ** (1 - skew) - 1))
-
-
 def figure_2_point(nodes: int, capacity: int, skew: float) -> Point:
     group = {"nodes": nodes, "capacity": capacity}
     # The catalogue's size cancels out of q, once it exceeds what the group can hold.
@@ -49,7 +42,7 @@ def figure_2_point(nodes: int, capacity: int, skew: float) -> Point:
         **group,
         "mean_q": sum(ratios) / nodes,
         "min_q": min(ratios),
-        "equation_3": approximate_q(nodes, capacity, skew),
+        "equation_3": equation_3(skew, nodes, capacity),
     }
 
 

@@ -40,6 +40,12 @@ def test_format_1_is_still_drawn(kind, finding, file, saved, tmp_path):
     assert (folder / file).exists()
 
 
+def test_the_scenario_of_a_format_1_result_still_gives_its_placements(saved):
+    earlier = dsrnet.Result.from_json((saved / "run" / "result.json").read_text("utf-8"))
+    again = dsrnet.run(dsrnet.load(earlier.scenario))
+    assert [node.placement for node in again.nodes] == [node.placement for node in earlier.nodes]
+
+
 def test_a_redrawn_folder_is_the_same_byte_for_byte(greedy, tmp_path):
     assert dsrnet.save(greedy, tmp_path) == tmp_path / "report.html"
     first = contents(tmp_path)
