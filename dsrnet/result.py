@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from dsrnet.inputs.reading import Reading
+from dsrnet.model.catalogue import Name
 from dsrnet.records import dump_json, from_data, parse_json
 
 FORMAT = 1
-
-Name = int | str
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -55,11 +55,9 @@ def equation_3(skew: float, nodes: int, capacity: int) -> float:
     return (everywhere**rise + somewhere**rise - 2) / (2 * (capacity**rise - 1))
 
 
-def tables_3_and_4(sizes: tuple[int, ...] = (5, 10, 15, 20)) -> Iterator[Row]:
+def tables_3_and_4() -> Iterator[Row]:
     for (skew, nodes), cells in TABLES_3_AND_4.items():
         for capacity, (estimate, least, mean) in zip(CAPACITIES, cells, strict=True):
-            if nodes not in sizes:
-                continue
             group = {"nodes": nodes, "capacity": capacity}
             scenario = {"group": group, "demand": {"objects": 2500, "zipf": skew}}
             result = dsrnet.run(dsrnet.load(scenario, {"protocol.k": 1, "wire.encoding": "ids"}))

@@ -54,6 +54,7 @@ class Auditor:
     def _open_dossier(self, peer: int, opening: Opening) -> Dossier:
         node, declarations = self._node, opening.declarations
         members = node.members
+        column = members.index(peer)
         # The union bound over every auditor, peer, check and round.
         tests = self._terms.nodes * len(node.peers) * len(self._checks) * len(self._timetable.times)
         return Dossier(
@@ -63,7 +64,7 @@ class Auditor:
             node.beliefs[peer],
             node.merits.get(peer),
             {
-                witness: float(notes.merits[members.index(peer)])
+                witness: float(notes.merits[column])
                 for witness, notes in opening.notes.items()
                 if witness != peer and len(notes.merits) == len(members)
             },

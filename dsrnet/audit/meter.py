@@ -32,6 +32,7 @@ class Meter:
         self._seen: dict[int, Counter[int]] = defaultdict(Counter)
         self._telling: dict[int, list[int]] = {}
         self._share: dict[int, float] = {}
+        self._copies = np.bincount(np.concatenate([*node.believed.values()]))
         for peer in alike:
             self.learn(peer, node.beliefs[peer].ceiling)
 
@@ -39,8 +40,7 @@ class Meter:
         """Take in that a peer with alike demand holds nothing outside `at_most`."""
         node, demand = self._node, self._node.player.demand
         telling = np.setdiff1d(node.beliefs[node.id].objects, at_most)
-        others = [objects for member, objects in node.believed.items() if member != peer]
-        holders = np.bincount(np.concatenate(others))[telling]
+        holders = self._copies[telling] - np.isin(telling, node.beliefs[peer].objects)
         self._telling[peer] = telling.tolist()
         self._share[peer] = float((demand.rates_of(telling) / holders).sum()) / (demand.total or 1)
 

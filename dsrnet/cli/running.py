@@ -60,7 +60,7 @@ def compare(
         results = running.compare(loaded, split_names(protocols), progress=progress)
     _save(results, out)
     if as_json:
-        _print_json(results, terminal.comparison_notes(results))
+        _print_json(results, findings.comparison_notes(results))
     else:
         terminal.print_comparison(results, terminal.plain_console())
 

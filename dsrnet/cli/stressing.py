@@ -9,8 +9,9 @@ import typer
 
 from dsrnet.cli.bar import progress_bar
 from dsrnet.cli.options import AsJson, Protocols, split_names
+from dsrnet.plurals import counted
 from dsrnet.protocols.registry import PROTOCOLS
-from dsrnet.report.words import counted, printable
+from dsrnet.report.words import printable
 from dsrnet.runner.running import known_protocols
 
 

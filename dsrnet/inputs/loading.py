@@ -47,6 +47,11 @@ def load(
     return scenario
 
 
+def require_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a scenario, not {type(scenario).__name__}; use dsrnet.load")
+
+
 def find_scenario(name: str) -> Path:
     path, bundled = Path(name), bundled_scenarios()
     if name.removesuffix(".toml") in bundled and not path.is_file():

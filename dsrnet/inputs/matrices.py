@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from dsrnet import limits
 from dsrnet.errors import InputError
 from dsrnet.inputs.schema import CostsTable, NetworkTable
-from dsrnet.inputs.sources import SECONDS_IN, Sources
+from dsrnet.inputs.sources import Sources
+from dsrnet.inputs.units import SECONDS
 from dsrnet.model.arrays import Floats
 
 
@@ -22,7 +23,7 @@ def cost_matrix(table: CostsTable, sources: Sources, notes: list[str]) -> Floats
 
 def latency(table: NetworkTable, sources: Sources, notes: list[str]) -> float | list[list[float]]:
     """Return seconds, or a table of them in which site 0, the origin, is as far as any node."""
-    unit = SECONDS_IN[table.latency_unit]
+    unit = SECONDS[table.latency_unit]
     if not isinstance(table.latency, list | str):
         return table.latency * unit
     values = _square("network.latency", table.latency, sources) * unit

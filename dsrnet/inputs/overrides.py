@@ -1,5 +1,6 @@
 """Changes to a scenario's keys, as `--set` makes them."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -32,17 +33,12 @@ def apply_overrides(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         if value is not None:
             for rival in _rivals(key, value).difference(overrides):
                 _put(data, rival, None)
-        if key in FILE_KEYS and isinstance(value, str | Path):
+        if key in FILE_KEYS and isinstance(value, str):
             # A path that is typed, or given by a program, is first looked for where the user is.
-            value = str(Path(value).absolute() if _exists(Path(value)) else value)
+            here = Path(value).absolute()
+            if os.path.exists(here):  # noqa: PTH110 - Path.exists raises on an overlong name
+                value = str(here)
         _put(data, key, value)
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except (OSError, ValueError):
-        return False
 
 
 def _rivals(key: str, value: object) -> set[str]:

@@ -11,6 +11,7 @@ from dsrnet.inputs.loading import files_of
 from dsrnet.inputs.reading import Reading
 from dsrnet.inputs.rules import value_of
 from dsrnet.inputs.schema import Scenario
+from dsrnet.inputs.units import SECONDS
 from dsrnet.progress import Progress
 
 if TYPE_CHECKING:
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     from dsrnet.inputs.readers.topology import TopologyFile
 
 T = TypeVar("T")
-
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 
 _ONE_FOR_EACH_NODE = (
     *("group.capacity", "demand.zipf", "demand.rate", "demand.rankings", "demand.rates"),
@@ -53,8 +52,8 @@ class Sources:
 
 def read_sources(scenario: Scenario, progress: Progress) -> Sources:
     sources, files = Sources(), files_of(scenario)
-    sources.nodes = _count_nodes(scenario, sources) or 0
     if files:
+        _count_nodes(scenario, sources)  # lists that disagree are refused before a long read
         _read_files(scenario, files, sources, progress)
     nodes = _count_nodes(scenario, sources) or _fallback_count(scenario, sources)
     if not nodes:
@@ -84,7 +83,7 @@ def _read_files(
     for key in ("costs.matrix", "network.latency"):
         if matrix := read(key, read_matrix):
             sources.matrices[key] = matrix
-    unit = SECONDS_IN[scenario.churn.unit]
+    unit = SECONDS[scenario.churn.unit]
     sources.churn = read("churn.file", lambda path: read_availability(path, unit=unit))
     demand = scenario.demand
     nodes = _count_nodes(scenario, sources)

@@ -20,8 +20,6 @@ class Holding:
 
     def after(self, evicted: Objects, inserted: Objects, *, exact: bool) -> "Holding":
         """Return the holding once the peer has announced a change."""
-        if not len(evicted) and not len(inserted):
-            return self
         last = self._last_change
         if last and last[0] is evicted and last[1] is inserted and (known := last[2]()):
             return known

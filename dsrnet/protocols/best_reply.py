@@ -1,12 +1,10 @@
 """One move at a time, on a graph or in the potential game. A token says whose move it is."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from dsrnet.model.arrays import Objects
-from dsrnet.model.outlook import Outlook
 from dsrnet.nodes.node import Ending, Node
-from dsrnet.protocols.moves import announce_start, hear_moves, make_move
+from dsrnet.protocols.moves import announce_start, hear_moves, make_move, selfish_reply
 from dsrnet.protocols.profile import learn_the_game
 from dsrnet.protocols.referee import Referee, digest_of_move
 from dsrnet.protocols.tree import survey
@@ -45,11 +43,6 @@ async def best_reply(node: Node) -> Ending:
     await announce_start(node)
     node.phase = "moves"
     return await _Ring(node, routes, choose).play()
-
-
-def selfish_reply(node: Node) -> Callable[[], Objects]:
-    player, swaps = replace(node.player, availability=1.0), node.settings.swaps
-    return lambda: Outlook(player, node.believed).best_reply(node.placement, swaps).placement
 
 
 async def potential_reply(node: Node) -> Callable[[], Objects]:

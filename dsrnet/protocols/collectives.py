@@ -1,12 +1,8 @@
 """All-reduce by recursive doubling, in at most log2(n) + 2 steps for any n."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
-from dsrnet.nodes.node import Node
-from dsrnet.wire.message import Message
-
-M = TypeVar("M", bound=Message)
+from dsrnet.nodes.node import M, Node
 
 
 class AllReduce:

@@ -1,9 +1,11 @@
-"""Telling peers of a placement and of changes to it: the part that all selfish protocols share."""
+"""Choosing a move, and telling peers of it: the part that all selfish protocols share."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from dsrnet.model.arrays import Objects, without
+from dsrnet.model.outlook import Outlook
 from dsrnet.nodes.holding import Holding
 from dsrnet.nodes.node import Node
 from dsrnet.wire.message import Message, ObjectSet
@@ -32,6 +34,12 @@ async def announce_start(node: Node) -> None:
     node.store(node.placement)
     placements = await node.exchange(Placement(node.placement))
     node.beliefs = {sender: placement.holding for sender, placement in placements.items()}
+
+
+def selfish_reply(node: Node) -> Callable[[], Objects]:
+    """Return how to choose a best reply to the beliefs of the moment, as if all were up."""
+    player, swaps = replace(node.player, availability=1.0), node.settings.swaps
+    return lambda: Outlook(player, node.believed).best_reply(node.placement, swaps).placement
 
 
 def make_move(node: Node, placement: Objects, *, label: int, round: int, step: int) -> bool:

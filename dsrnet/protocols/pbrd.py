@@ -7,8 +7,7 @@ moves when it has heard from its neighbours of lower colours.
 from itertools import count
 
 from dsrnet.nodes.node import Ending, Node
-from dsrnet.protocols.best_reply import selfish_reply
-from dsrnet.protocols.moves import announce_start, hear_moves, make_move
+from dsrnet.protocols.moves import announce_start, hear_moves, make_move, selfish_reply
 from dsrnet.protocols.referee import Referee, digest_of_move
 from dsrnet.protocols.tree import span_tree
 from dsrnet.seeds import stream

@@ -6,12 +6,9 @@ On a graph these are learnt by messages. Where everyone hears everyone, they cos
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
-from typing import TypeVar
 
-from dsrnet.nodes.node import Node
+from dsrnet.nodes.node import M, Node
 from dsrnet.wire.message import Message
-
-M = TypeVar("M", bound=Message)
 
 
 class Frontier(Message, tag=8):

@@ -1,11 +1,8 @@
 """Two-step local search, from "Distributed Selfish Replication" (Laoutaris and others)."""
 
-from dataclasses import replace
-
-from dsrnet.model.outlook import Outlook
 from dsrnet.nodes.node import Ending, Node
 from dsrnet.protocols.merit import Merit, merit_of, turns_by_merit
-from dsrnet.protocols.moves import announce_start, play_round
+from dsrnet.protocols.moves import announce_start, play_round, selfish_reply
 
 
 async def tsls(node: Node) -> Ending:
@@ -30,17 +27,11 @@ async def place_greedily(node: Node) -> None:
 async def improve(node: Node, turns: list[int]) -> Ending:
     """Phase 1: in turn, everyone swaps multiples for unrepresented objects, and says which."""
     node.phase = "1"
-    player = replace(node.player, availability=1.0)  # TSLS knows nothing of churn
-    swaps = node.settings.swaps
+    best_reply = selfish_reply(node)
     # One round is proved to be enough only for unlimited swaps from the greedy placements.
-    one_round_is_enough = swaps is None and not node.resumed
+    one_round_is_enough = node.settings.swaps is None and not node.resumed
     for round in range(1, node.settings.max_rounds + 1):
-        someone_moved = await play_round(
-            node,
-            turns,
-            round,
-            lambda: Outlook(player, node.believed).best_reply(node.placement, swaps).placement,
-        )
+        someone_moved = await play_round(node, turns, round, best_reply)
         if one_round_is_enough or not someone_moved:
             return Ending("settled")
     return Ending("limit")

@@ -3,12 +3,10 @@
 from collections.abc import Iterator, Mapping
 
 from dsrnet.inputs.reading import Reading
-from dsrnet.report.words import amount, counted, listing, nodes_named, printable, seconds, title_of
+from dsrnet.plurals import counted
+from dsrnet.ratios import isolated_gain
+from dsrnet.report.words import amount, listing, nodes_named, printable, seconds, title_of
 from dsrnet.result import Audit, Result
-
-
-def isolated_gain(result: Result) -> float:
-    return sum(node.isolated_gain for node in result.nodes)
 
 
 def headline(result: Result) -> list[str]:
@@ -143,6 +141,11 @@ def input_notes(result: Result) -> Iterator[str]:
     for reading in result.inputs:
         yield from map(printable, _account(reading))
     yield from map(printable, result.notes)
+
+
+def comparison_notes(results: Mapping[str, Result]) -> list[str]:
+    notes = (note for result in results.values() for note in input_notes(result))
+    return list(dict.fromkeys(notes))
 
 
 def _account(reading: Reading) -> Iterator[str]:

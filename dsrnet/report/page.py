@@ -19,7 +19,6 @@ from dsrnet.report.files import PAGE, ROWS, SUMMARY
 from dsrnet.report.summary import Point, summarise
 from dsrnet.report.sweep import Sweep, clipped, written
 from dsrnet.report.tables import Table
-from dsrnet.report.terminal import comparison_notes
 from dsrnet.report.words import printable, title_of
 from dsrnet.result import Result
 from dsrnet.version import __version__
@@ -104,7 +103,7 @@ def _comparison_page(results: Mapping[str, Result]) -> Page:
     table = tables.comparison_table(results)
     rows = [[printable(title), *row[1:]] for title, row in zip(titles, table.rows, strict=True)]
     charts = rivals.gain_against_bytes(titled), rivals.fairness(titled)
-    notes = comparison_notes(results)
+    notes = findings.comparison_notes(results)
     if len(results) > _MOST_PARTS:
         notes.insert(0, f"The first {_MOST_PARTS} runs are shown in detail; the JSON has all.")
     sections = [

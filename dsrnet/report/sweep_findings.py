@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from dsrnet.plurals import counted
 from dsrnet.report.summary import Estimate, Point
 from dsrnet.report.sweep import Sweep, clipped, describe, written
 from dsrnet.report.tables import Table
-from dsrnet.report.words import amount, counted, printable
+from dsrnet.report.words import amount, printable
 
 T = TypeVar("T")
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from dsrnet.report.findings import isolated_gain
+from dsrnet.ratios import gain_ratios, isolated_gain
 from dsrnet.report.words import amount, change, listing, printable, seconds, title_of
 from dsrnet.result import Count, NodeResult, Result
 
@@ -105,7 +105,7 @@ def comparison_table(results: Mapping[str, Result]) -> Table:
     rows = []
     for result in results.values():
         alone, optimum = isolated_gain(result), result.optimum_gain
-        ratios = [node.gain / node.isolated_gain for node in result.nodes if node.isolated_gain > 0]
+        ratios = gain_ratios(result)
         rows.append(
             {
                 "protocol": title_of(result),

@@ -31,14 +31,9 @@ def print_run(result: Result, console: Console) -> None:
 
 
 def print_comparison(results: Mapping[str, Result], console: Console) -> None:
-    print_paragraph(comparison_notes(results), console)
+    print_paragraph(findings.comparison_notes(results), console)
     print_paragraph(findings.comparison_headline(results), console, "bold")
     print_table(tables.comparison_table(results), console)
-
-
-def comparison_notes(results: Mapping[str, Result]) -> list[str]:
-    notes = (note for result in results.values() for note in findings.input_notes(result))
-    return list(dict.fromkeys(notes))
 
 
 def print_paragraph(lines: Iterable[str], console: Console, style: str | None = None) -> None:

@@ -1,10 +1,11 @@
 """Numbers, lists and users' names as they appear in sentences and tables."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-from dsrnet.result import Name, Result
+from dsrnet.model.catalogue import Name
+from dsrnet.result import Result
 
 _TITLES = {"tsls": "TSLS", "mfop": "MfOP", "dgr": "DGR", "pbrd": "PBRD"}
 _UNPRINTABLE = ("Cc", "Cf", "Cs", "Zl", "Zp")
@@ -30,10 +31,6 @@ def amount(value: float) -> str:
 
 def seconds(value: float) -> str:
     return f"{value:,.0f} s" if value >= 1e4 else f"{value:,.4g} s"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def change(value: float, baseline: float) -> str:
@@ -67,12 +64,17 @@ def nodes_named(ids: Sequence[int]) -> str:
     return f"node{'' if len(ids) == 1 else 's'} {listing(ids)}"
 
 
+def consecutive(numbers: Iterable[int]) -> Iterator[list[int]]:
+    """Split `numbers` wherever one is not the last plus one."""
+    for _, pairs in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        yield [number for _, number in pairs]
+
+
 def _runs(names: Sequence[Name]) -> list[tuple[str, int]]:
     numbers = [name for name in names if isinstance(name, int)]
     if not numbers:
         return [(printable(name), 1) for name in names]
     parts = []
-    for _, pairs in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
-        run = [number for _, number in pairs]
+    for run in consecutive(numbers):
         parts += [(f"{run[0]}–{run[-1]}", len(run))] if run[2:] else [(str(n), 1) for n in run]
     return parts

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from dsrnet.nodes.node import Stopped
+from dsrnet.nodes.requests import PHASE as OPERATION
 from dsrnet.runner.simulation import Simulation
 from dsrnet.runner.standing import Standing
 
@@ -43,7 +44,7 @@ def _overload(simulation: Simulation) -> Iterator[str]:
     """Queries and answers are never queued, so they alone can exceed the bandwidth."""
     sent: Counter[int] = Counter()
     for (phase, _, sender), totals in simulation.network.ledger.lines.items():
-        sent[sender] += totals.bytes_sent * (phase == "operation" and sender > 0)
+        sent[sender] += totals.bytes_sent * (phase == OPERATION and sender > 0)
     duration = simulation.plan.scenario.operation.duration
     for node, most in sent.most_common(1):
         if duration and most / duration > simulation.plan.world.channels.bandwidth:

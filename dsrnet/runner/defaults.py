@@ -15,9 +15,18 @@ from dsrnet.seeds import stream
 _HEARTBEATS_UNDER_ENDLESS_CHURN = 600
 
 
-def churns_throughout(scenario: Scenario, world: World) -> bool:
+def _churns_throughout(scenario: Scenario, world: World) -> bool:
     toggles = any(player.availability < 1 for player in world.group.values())
     return toggles and scenario.churn.during == "all"
+
+
+def nodes_can_fail(scenario: Scenario, world: World) -> bool:
+    """Whether placement needs heartbeats."""
+    return bool(scenario.fault) or _churns_throughout(scenario, world)
+
+
+def swaps_a_turn(scenario: Scenario) -> int | None:
+    return 1 if scenario.protocol.move == "lazy" else scenario.protocol.k
 
 
 def fill_defaults(scenario: Scenario, world: World, *, audited: bool) -> Scenario:
@@ -43,10 +52,10 @@ def fill_defaults(scenario: Scenario, world: World, *, audited: bool) -> Scenari
     if scenario.protocol.name == "glauber":
         # 200 updates for each slot, falling to 20 in groups of more than 100 slots.
         defaults["protocol.steps"] = max(min(200 * sum(slots), 20_000), 20 * sum(slots), 1)
-    if scenario.fault or churns_throughout(scenario, world):
+    if nodes_can_fail(scenario, world):
         heartbeat = scenario.network.heartbeat or default_heartbeat(world.channels, nodes)
         defaults["network.heartbeat"] = heartbeat
-        if churns_throughout(scenario, world):
+        if _churns_throughout(scenario, world):
             defaults["protocol.time_limit"] = _HEARTBEATS_UNDER_ENDLESS_CHURN * heartbeat
     if audited:
         defaults["audit"] = {}
@@ -61,8 +70,7 @@ def _error_rate(scenario: Scenario, slots: list[int], objects: int) -> float:
 
     Errors add up over every filter received, so the usual 1% would lose a visible part of the gain.
     """
-    protocol = scenario.protocol
-    swaps = 1 if protocol.move == "lazy" else protocol.k
+    swaps = swaps_a_turn(scenario)
     rounds = math.ceil(max(slots) / swaps) if swaps else 1
     chances = len(slots) * (1 + 2 * rounds) * max(min(objects, sum(slots)), 1)
     return float(f"1e{min(max(math.floor(math.log10(1e-3 / chances)), -9), -6)}")

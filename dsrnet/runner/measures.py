@@ -68,7 +68,9 @@ def measured_costs(simulation: Simulation) -> dict[int, float]:
     }
 
 
-def operation(simulation: Simulation, scores: Mapping[int, Score]) -> Operation | None:
+def operation(
+    simulation: Simulation, scores: Mapping[int, Score], measured: Mapping[int, float]
+) -> Operation | None:
     if not (duration := simulation.plan.scenario.operation.duration):
         return None
     stations = simulation.stations.values()
@@ -77,7 +79,7 @@ def operation(simulation: Simulation, scores: Mapping[int, Score]) -> Operation 
     return Operation(
         duration=duration,
         requests=requests,
-        measured_cost=sum(measured_costs(simulation).values()),
+        measured_cost=sum(measured.values()),
         expected_cost=sum(score.cost for score in scores.values()),
         local_hit_ratio=served["local"] / (requests or 1),
         remote_hit_ratio=served["remote"] / (requests or 1),

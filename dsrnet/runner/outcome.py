@@ -61,7 +61,7 @@ def conclude(simulation: Simulation, progress: Progress) -> result.Result:
         ],
         traffic=measures.traffic(simulation.network.ledger),
         beliefs=measures.beliefs(simulation),
-        operation=measures.operation(simulation, scores),
+        operation=measures.operation(simulation, scores, measured),
         audit=verdict(simulation, scores) if plan.scenario.audit else None,
         cycle=_cycle(simulation, moves),
         inputs=list(world.readings),

@@ -13,7 +13,7 @@ from dsrnet.model.arrays import Objects, object_set
 from dsrnet.nodes.node import Behaviour
 from dsrnet.nodes.settings import Settings
 from dsrnet.protocols.registry import PROTOCOLS, Entry
-from dsrnet.runner.defaults import churns_throughout, fill_defaults
+from dsrnet.runner.defaults import fill_defaults, nodes_can_fail, swaps_a_turn
 from dsrnet.runner.refusals import (
     features,
     require_bounded_faults,
@@ -62,7 +62,7 @@ def make_plan(scenario: Scenario, world: World, extensions: Extensions | None = 
         entry = Entry(own.protocol, PROTOCOLS["greedy"].honours)  # any cost model, but no audit
     asked = list(features(scenario, world, audited=bool(own.lies or own.checks)))
     require_honoured(name, entry, asked)
-    can_fail = bool(scenario.fault) or churns_throughout(scenario, world)
+    can_fail = nodes_can_fail(scenario, world)
     if can_fail:
         require_no_topology(asked, "[[fault]]" if scenario.fault else 'churn.during = "all"')
     has_costs = "costs.matrix" in asked or "costs.storage" in asked
@@ -90,7 +90,7 @@ def _settings(scenario: Scenario, world: World, name: str, potential_game: bool)
         seed=scenario.seed,
         objects=world.catalogue.size,
         exact_sets=scenario.wire.encoding in ("ids", "packed") or name == "dgr",
-        swaps=1 if protocol.move == "lazy" else protocol.k,
+        swaps=swaps_a_turn(scenario),
         merit=protocol.merit,
         max_rounds=protocol.max_rounds or sys.maxsize,
         order=tuple(protocol.order or ()),

@@ -10,7 +10,7 @@ from typing import TextIO
 from dsrnet.audit.dossier import Check
 from dsrnet.audit.lies import Lie
 from dsrnet.errors import InputError, TooLargeError
-from dsrnet.inputs.loading import blamed_on, files_of, load
+from dsrnet.inputs.loading import blamed_on, files_of, load, require_scenario
 from dsrnet.inputs.schema import Scenario
 from dsrnet.inputs.world import World, build_world
 from dsrnet.nodes.node import Behaviour
@@ -38,7 +38,7 @@ def run(
     `trace` names a JSON Lines file to write, with each frame in hex if `frames` is set.
     `protocol`, `lies` (by node) and `checks` (by name) are your own; see `dsrnet.extend`.
     """
-    _require_scenario(scenario)
+    require_scenario(scenario)
     if frames and trace is None:
         raise InputError("frames go into the trace, so name a trace file too")
     with blamed_on(scenario):
@@ -57,7 +57,7 @@ def compare(
     The default is the usual ones for the scenario's cost model. A `protocol.*` key applies to the
     protocols that know it. Each result's `optimum_gain` is set, if the optimum can be had.
     """
-    _require_scenario(scenario)
+    require_scenario(scenario)
     with blamed_on(scenario):
         world = build_world(scenario, progress)
         names = _usual_rivals(scenario, world) if protocols is None else known_protocols(protocols)
@@ -109,11 +109,6 @@ def _optimum_in_passing(scenario: Scenario, world: World, progress: Progress) ->
         honest = load(scenario, {"liar": None, "audit": None})
         return _play(_plan_for("optimum", honest, world), progress)
     return None
-
-
-def _require_scenario(scenario: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"expected a scenario, not {type(scenario).__name__}; use dsrnet.load")
 
 
 @contextmanager

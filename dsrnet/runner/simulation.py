@@ -65,7 +65,8 @@ class Simulation:
         self.placed_at = self.ended_at = 0.0
 
     def run(self, progress: Progress = unwatched, *, placement_only: bool = False) -> "Simulation":
-        self.loop.on_tick = lambda: self._report(progress)
+        if progress is not unwatched:  # each report adds up the whole ledger
+            self.loop.on_tick = lambda: self._report(progress)
         self.loop.run(self._main(placement_only))
         return self
 

@@ -127,10 +127,10 @@ class Network:
             self.trace(
                 "send", sender, to=receivers, phase=phase, kind=kind, bytes=len(data), **frame
             )
-        self._launch(flight, receivers, self.loop.now)
+        self._launch(flight, receivers)
 
-    def _launch(self, flight: _Flight, receivers: Sequence[int], departure: float) -> None:
-        channels, schedule = self.channels, self.loop.schedule
+    def _launch(self, flight: _Flight, receivers: Sequence[int]) -> None:
+        channels, schedule, departure = self.channels, self.loop.schedule, self.loop.now
         if self._is_steady:
             schedule(departure + channels.longest_delay, self._arrive, flight, receivers)
             return

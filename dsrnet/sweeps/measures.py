@@ -3,7 +3,7 @@
 from statistics import fmean
 from typing import Any
 
-from dsrnet.report.findings import isolated_gain
+from dsrnet.ratios import gain_ratios, isolated_gain
 from dsrnet.result import Audit, Result
 
 _OF_RESULT = (
@@ -51,7 +51,7 @@ def measures_of(result: Result) -> dict[str, Any]:
 
 def _of_nodes(result: Result) -> dict[str, float | None]:
     alone = isolated_gain(result)
-    ratios = [node.gain / node.isolated_gain for node in result.nodes if node.isolated_gain > 0]
+    ratios = gain_ratios(result)
     return {
         "isolated_gain": alone,
         "gain_ratio": result.social_gain / alone if alone > 0 else None,

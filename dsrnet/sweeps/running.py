@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dsrnet.errors import InputError
+from dsrnet.inputs.loading import require_scenario
 from dsrnet.inputs.schema import Scenario
 from dsrnet.progress import Progress, unwatched
 from dsrnet.report.files import JOURNAL, prepare_folder, save_sweep
@@ -56,7 +57,8 @@ def run_sweep(
     from dsrnet.sweeps.measures import COLUMNS
     from dsrnet.sweeps.task import code_version
 
-    _check_arguments(scenario, seeds, jobs, scheduler)
+    require_scenario(scenario)
+    _check_arguments(seeds, jobs, scheduler)
     axes, code = grid.plain_axes(vary), code_version()
     runs = grid.lay_out(scenario, axes, int(seeds), code, progress)
     prepare_folder(folder)
@@ -95,9 +97,7 @@ def run_sweep(
     )
 
 
-def _check_arguments(scenario: object, seeds: object, jobs: object, scheduler: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"expected a scenario, not {type(scenario).__name__}; use dsrnet.load")
+def _check_arguments(seeds: object, jobs: object, scheduler: object) -> None:
     for name, count in (("seeds", seeds), ("jobs", 1 if jobs is None else jobs)):
         if not isinstance(count, Integral) or int(count) < 1:
             raise InputError(f"{name} is {count!r}, but it must be a whole number, at least 1")

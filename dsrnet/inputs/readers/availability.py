@@ -12,16 +12,12 @@ from dsrnet.inputs.readers.events import Session, find_events, read_events
 from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import Numerals, integer, is_number
 from dsrnet.inputs.readers.table import SPACES, note_titles
-from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted, quoted
+from dsrnet.inputs.readers.tally import Tally, UnreadableError, quoted
 from dsrnet.inputs.readers.text import blaming, read_blocks
-from dsrnet.inputs.readers.times import (
-    IMPLAUSIBLE_SECONDS,
-    SECONDS,
-    Times,
-    duration,
-    unit_in_heading,
-)
+from dsrnet.inputs.readers.times import IMPLAUSIBLE_SECONDS, Times, duration, unit_in_heading
 from dsrnet.inputs.reading import Reading
+from dsrnet.inputs.units import SECONDS
+from dsrnet.plurals import counted
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ from dsrnet.inputs.readers.table import (
     split,
     trimmed,
 )
-from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted, quoted
+from dsrnet.inputs.readers.tally import Tally, UnreadableError, quoted
+from dsrnet.plurals import counted
 
 _HEADINGS: Headings = {
     "source": ("source", "src", "from", "node1", "nodea", "sourceid", "fromnode", "fromnodeid"),

@@ -8,8 +8,9 @@ from dsrnet.inputs.readers.columns import NODE_HEADINGS
 from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import is_number
 from dsrnet.inputs.readers.table import Headings, Table, find_table, preview, separators, trimmed
-from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted, quoted
+from dsrnet.inputs.readers.tally import Tally, UnreadableError, quoted
 from dsrnet.inputs.readers.times import TIME_HEADINGS, Extent, Times
+from dsrnet.plurals import counted
 
 _HEADINGS: Headings = {
     "time": TIME_HEADINGS,

@@ -27,7 +27,8 @@ from dsrnet.inputs.readers.table import (
     split,
     trimmed,
 )
-from dsrnet.inputs.readers.tally import Tally, counted, insisting, listed, quoted
+from dsrnet.inputs.readers.tally import Tally, insisting, listed, quoted
+from dsrnet.plurals import counted
 
 _BYTES_PER_CELL = 32  # a float, in each of the copies made on the way
 _CORNERS = frozenset(

@@ -7,7 +7,8 @@ from itertools import chain, islice
 
 from dsrnet import limits
 from dsrnet.errors import InputError
-from dsrnet.inputs.readers.tally import Tally, counted, quoted
+from dsrnet.inputs.readers.tally import Tally, quoted
+from dsrnet.plurals import counted
 
 Line = tuple[int, str]
 """A line's number in its file, and its text."""

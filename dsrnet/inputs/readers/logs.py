@@ -7,16 +7,17 @@ from dsrnet import seeds
 from dsrnet.errors import InputError
 from dsrnet.inputs.readers.pairs import DemandFile, Pairs, natural_order, node_order
 from dsrnet.inputs.readers.requests import Log
-from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted
+from dsrnet.inputs.readers.tally import Tally, UnreadableError
 from dsrnet.inputs.readers.times import (
     IMPLAUSIBLE_SECONDS,
-    SECONDS,
     UNIX_SECONDS,
     UNIX_UNITS,
     Extent,
     Times,
     duration,
 )
+from dsrnet.inputs.units import SECONDS
+from dsrnet.plurals import counted
 
 _DATES_AS_NUMBERS = {
     "a spreadsheet's day numbers": (32_000, 55_000),  # 1987 to 2050

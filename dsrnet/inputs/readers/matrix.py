@@ -14,9 +14,10 @@ from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import counts_up, integer
 from dsrnet.inputs.readers.pairs import check_node_count
 from dsrnet.inputs.readers.table import plain, trimmed
-from dsrnet.inputs.readers.tally import Tally, counted, quoted
+from dsrnet.inputs.readers.tally import Tally, quoted
 from dsrnet.inputs.readers.text import blaming, read_blocks
 from dsrnet.inputs.reading import Reading
+from dsrnet.plurals import counted
 
 _BLANKS = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null"})
 

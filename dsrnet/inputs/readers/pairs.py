@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from dsrnet import limits
 from dsrnet.errors import InputError
 from dsrnet.inputs.readers.numerals import integer
-from dsrnet.inputs.readers.tally import Tally, counted, listed
+from dsrnet.inputs.readers.tally import Tally, listed
 from dsrnet.inputs.reading import Reading
+from dsrnet.plurals import counted
 
 Row = tuple[NDArray[np.int32], NDArray[np.float64]]
 

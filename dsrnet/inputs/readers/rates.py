@@ -13,7 +13,8 @@ from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import Numerals, counts_up, integer
 from dsrnet.inputs.readers.pairs import DemandFile, Pairs, node_order
 from dsrnet.inputs.readers.table import Table, is_summary, split
-from dsrnet.inputs.readers.tally import Tally, counted, insisting, quoted
+from dsrnet.inputs.readers.tally import Tally, insisting, quoted
+from dsrnet.plurals import counted
 
 
 def read_rate_rows(table: Table, nodes: int | None, tally: Tally) -> DemandFile:

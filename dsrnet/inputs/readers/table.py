@@ -12,7 +12,8 @@ from statistics import mode
 
 from dsrnet.errors import InputError
 from dsrnet.inputs.readers.lines import Line, Lines
-from dsrnet.inputs.readers.tally import Tally, UnreadableError, counted, listed, quoted
+from dsrnet.inputs.readers.tally import Tally, UnreadableError, listed, quoted
+from dsrnet.plurals import counted
 
 SPACES = " "
 # Commas come last because they also turn up inside numbers.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from dsrnet.errors import InputError
 from dsrnet.inputs.reading import Reading
+from dsrnet.plurals import counted
 
 
 class UnreadableError(ValueError):
@@ -75,7 +76,3 @@ def quoted(text: str) -> str:
 def listed(names: Sequence[str]) -> str:
     """Return the first few of `names`."""
     return ", ".join(map(quoted, names[:8])) + (", …" if len(names) > 8 else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

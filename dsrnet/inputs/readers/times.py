@@ -9,8 +9,8 @@ from functools import lru_cache
 from dsrnet.inputs.readers.numerals import Numerals, is_number
 from dsrnet.inputs.readers.table import plain
 from dsrnet.inputs.readers.tally import UnreadableError, quoted
+from dsrnet.inputs.units import SECONDS
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 UNIX_UNITS = ("s", "ms", "us", "ns")
 UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 IMPLAUSIBLE_SECONDS = 1e11  # over 3,000 years

@@ -12,9 +12,10 @@ from dsrnet.inputs.readers.graphs import Network, gml_body, parse_gml, parse_gra
 from dsrnet.inputs.readers.lines import Lines
 from dsrnet.inputs.readers.numerals import integer
 from dsrnet.inputs.readers.pairs import check_node_count
-from dsrnet.inputs.readers.tally import Tally, counted, listed
+from dsrnet.inputs.readers.tally import Tally, listed
 from dsrnet.inputs.readers.text import blaming, read_blocks
 from dsrnet.inputs.reading import Reading
+from dsrnet.plurals import counted
 
 # Line by line, each of these could pass for an edge list.
 _OTHER_FORMATS = {

@@ -2,6 +2,7 @@
 
 from matplotlib.artist import Artist
 
+from dsrnet.ratios import isolated_gain
 from dsrnet.report.figures.canvas import (
     BLUE,
     GREEN,
@@ -12,7 +13,6 @@ from dsrnet.report.figures.canvas import (
     new_figure,
 )
 from dsrnet.report.figures.clock import TIME, busy_windows, cut_note, show_windows, widths_of
-from dsrnet.report.findings import isolated_gain
 from dsrnet.result import Result
 
 _MOST_MARKERS = 40

@@ -9,6 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from dsrnet.model.catalogue import Name
+from dsrnet.plurals import counted
 from dsrnet.report.figures.canvas import (
     BLUE,
     ORANGE,
@@ -19,8 +21,7 @@ from dsrnet.report.figures.canvas import (
     new_figure,
     whole_ticks,
 )
-from dsrnet.report.words import counted
-from dsrnet.result import Name, NodeResult, Result
+from dsrnet.result import NodeResult, Result
 
 _MOST_ROWS, _MOST_COLUMNS = 150, 400
 _MOST_NAMES = 40

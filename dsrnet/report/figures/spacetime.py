@@ -5,7 +5,7 @@ Placement takes milliseconds and operation takes minutes, so each has a diagram 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle, groupby
+from itertools import cycle
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -17,6 +17,7 @@ from matplotlib.path import Path
 
 from dsrnet.nodes.link import PHASE as LINK
 from dsrnet.nodes.requests import ORIGIN
+from dsrnet.plurals import counted
 from dsrnet.report.figures import canvas
 from dsrnet.report.figures.canvas import INK, PALE, VERMILION, Chart, draw_segments, label
 from dsrnet.report.figures.clock import (
@@ -27,7 +28,7 @@ from dsrnet.report.figures.clock import (
     show_windows,
     widths_of,
 )
-from dsrnet.report.words import counted, seconds
+from dsrnet.report.words import consecutive, seconds
 from dsrnet.result import Outage, Phase, Result
 
 _MOST_PHASES = 10
@@ -183,8 +184,7 @@ def _draw_outages(axes: Axes, result: Result, window: Window) -> dict[str, Artis
 
 def _bands(outage: Outage) -> Iterator[Path]:
     """Yield a rectangle for each run of neighbouring nodes."""
-    for _, pairs in groupby(enumerate(outage.nodes), lambda pair: pair[1] - pair[0]):
-        run = [node for _, node in pairs]
+    for run in consecutive(outage.nodes):
         top, bottom = run[0] - 0.35, run[-1] + 0.35
         corners = [(outage.start, top), (outage.end, top), (outage.end, bottom)]
         yield Path([*corners, (outage.start, bottom), corners[0]], closed=True)
